@@ -13,6 +13,7 @@ never smaller than a large multiple of the blur.
 
 from collections.abc import Sequence
 from math import inf
+from sys import float_info
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +87,7 @@ def fit(A: Array, b: Array, box: Box, slack: Array | float = 0.0) -> Extent | No
     The box may have infinite sides, and so has the result if the set is unbounded. The rows are
     loosened by `slack`, which counts as noise.
     """
-    extent = _shrink(A, b, np.where(np.isinf(box), np.sign(box) * LONGEST, box), slack)
+    extent = _shrink(A, b, np.nan_to_num(box, posinf=LONGEST, neginf=-LONGEST), slack)
     if extent is None:
         return None
 
@@ -123,11 +124,7 @@ def _frame(A: Array, b: Array, centre: Array, scale: Array, slack: Array | float
     noise = abs(A) @ (ROUNDING * abs(centre) + PLAY * scale) + slack
     offset = b - A @ centre + noise
     scaled = A * scale
-    size = abs(scaled).max(axis=1, initial=0)
-
-    # A row of zeros holds everywhere or nowhere.
-    offset = np.where(size > 0, offset, np.where(offset >= 0, 1.0, -1.0))
-    size[size == 0] = 1
+    size = abs(scaled).max(axis=1, initial=float_info.min)  # so a row of zeros misses by far
 
     # A row that misses the box by far is moved closer, which changes nothing in or near the box.
     most = (4 * len(scale) + 1) * size

@@ -18,12 +18,10 @@ def without_redundant_rows(A: Array, b: Array, extent: Extent) -> tuple[Array, A
     b = _reconciled(A, b, extent)
     frame = extent.frame(A, b)
 
-    # A row that misses the box around the set needs no linear program.
-    keep = abs(frame.A).sum(axis=1) + NEGLIGIBLE > frame.b
-
-    # The others are tested in a box twice as large, so that the box itself implies none of them.
+    # Each row is tested in a box twice as large, so that the box itself implies none of them.
+    keep = np.ones(len(b), bool)
     halved = frame.b / 2
-    for i in np.flatnonzero(keep)[::-1]:
+    for i in reversed(range(len(b))):
         keep[i] = False
         most = 2 * maximise(frame.A[i, None], frame.A[keep], halved[keep]).bounds[0]
         keep[i] = most > frame.b[i] + NEGLIGIBLE

@@ -40,8 +40,6 @@ def find_vertices(A: Array, b: Array, extent: Extent) -> Array:
 def _corners(A: Array, b: Array) -> Array:
     """Return the vertices of a set in the unit box, some of them more than once."""
     d = A.shape[1]
-    if d == 0:
-        return np.zeros((1, 0))
 
     # Drop the rows that hardly vary, such as the two sides of a flat set once it is restricted.
     # Each restriction magnifies their noise.
