@@ -73,11 +73,22 @@ def amount(value: Any, name: str) -> float:
     return float(value)
 
 
+def price(value: Any, name: str) -> float:
+    """Return `value` as a finite float that is not negative."""
+    return float(array(amount(value, name), name))
+
+
 def instance(value: Any, kind: type, name: str) -> None:
     """Refuse a value of the wrong type."""
     if not isinstance(value, kind):
         article = "an" if kind.__name__[0] in "AEIOU" else "a"
         raise TypeError(f"{name} must be {article} {kind.__name__}, not {type(value).__name__}")
+
+
+def function(value: Any, name: str, of: str) -> None:
+    """Refuse an optional argument that cannot be called."""
+    if value is not None and not callable(value):
+        raise TypeError(f"{name} must be a function of {of}, not {type(value).__name__}")
 
 
 def choice(value: Any, options: Any, name: str) -> None:

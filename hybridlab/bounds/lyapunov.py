@@ -14,7 +14,7 @@ from .._checks import Frozen, count, vector
 from ..convex.polytope import Polytope
 from ..convex.qp import Solver
 from ..hybrid.problem import Problem
-from ..hybrid.system import Transition, read_modes
+from ..hybrid.system import Transition, require_known
 from ..programs.condensed import CondensedQP, condense, simulate
 from ..programs.model import Model, model_of
 from ..programs.stage import stage_of
@@ -112,7 +112,7 @@ class Lyapunov(Frozen):
     def _least(self, values: tuple[float, ...], mode: Hashable, state: ArrayLike) -> float:
         """Relate a state to the best cell that holds it: Theorem 2 asks for exactly one."""
         system = self.problem.system
-        (mode,) = read_modes([mode], system.modes, "mode")
+        require_known(mode, system.modes, "mode")
         x = vector(state, "the state", system.n)
         pairs = zip(values, self.cells, strict=True)
         return min((v for v, cell in pairs if cell.mode == mode and x in cell.domain), default=inf)
@@ -182,7 +182,7 @@ def _worst_cost(model: Model, step: Transition, start: Polytope, goal: Polytope)
     for vertex in start.vertices:
         w = condense(CondensedQP.starting_at(vertex), stages).solve(Solver()).minimiser
         if w is None:  # a vertex on the very edge: take the dearest of all moves instead
-            moves = step.region(start, goal).vertices
+            moves = step.region(start, goal, model.input_boxes[t]).vertices
             return max(map(step.cost, moves), default=inf)
         _, (inputs,) = simulate(vertex, stages, w)
         costs.append(step.cost(np.append(vertex, inputs[: model.m])))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_HORIZON, Array, array, count, instance
+from .._checks import MAX_HORIZON, Array, array, count, function, instance
 from ..bounds.bound import Bound
 from ..bounds.lyapunov import Lyapunov
 from ..hybrid.problem import Problem, Trajectory, shown
@@ -178,12 +178,8 @@ class Controller:
             "reached", "infeasible" (no plan exists at its last state), or "limit" (the steps ran
             out, a plan was cut short with no trajectory, or Ctrl-C was pressed).
         """
-        if plant is not None and not callable(plant):
-            raise TypeError(f"plant must be a function of state, input and transition: {plant!r}")
-        if forecast is not None and not callable(forecast):
-            raise TypeError(
-                f"forecast must be a function of the step, not {type(forecast).__name__}"
-            )
+        function(plant, "plant", "the state, the input and the transition")
+        function(forecast, "forecast", "the step")
         steps = count(steps, "steps")
         memory = Memory(self._problem)
         states = [self._problem.state]

@@ -15,7 +15,7 @@ from warnings import warn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, amount, array, choice, count, instance
+from .._checks import Array, array, choice, count, instance, price
 from .polytope import Polytope
 from .quadratic import Cost, constant_cost, join_state_and_input
 
@@ -116,7 +116,7 @@ class Penalty(Cost):
         """
         instance(limits, Polytope, "the limits")
         choice(order, (1, inf), "order")
-        weight = float(array(amount(weight, "the weight"), "the weight"))
+        weight = price(weight, "the weight")
         if dimension is None:
             dimension = limits.dimension
         dimension = count(dimension, "the dimension", least=limits.dimension)

@@ -269,6 +269,6 @@ class Polytope(Frozen):
 class Enclosed(Polytope):
     """A polytope that is known to lie in a finite `box`, which makes `is_empty` quick."""
 
-    def __init__(self, A: Array, b: Array, box: Box) -> None:
+    def __init__(self, A: Array, b: Array, box: ArrayLike) -> None:
         super().__init__(A, b)
         self._set(_enclosure=box)

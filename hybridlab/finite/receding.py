@@ -7,7 +7,7 @@ from itertools import product
 from math import inf
 from typing import Any
 
-from .._checks import MAX_HORIZON, count
+from .._checks import MAX_HORIZON, count, function
 from .system import System
 from .tables import Cost, Table, Target, Value, cost_table, target_set, value_table
 from .values import advance, bellman, worst
@@ -90,8 +90,7 @@ def receding_horizon(
     >>> receding_horizon(s, 1, "a", ["c"], 1, {"a": 2, "b": 1, "c": 0}).states
     ('a', 'b', 'c')
     """
-    if plant is not None and not callable(plant):
-        raise TypeError(f"plant must be a function of (x, u), not {plant!r}")
+    function(plant, "plant", "(x, u)")
     costs = cost_table(system, cost)
     goal = target_set(system, target)
     terminal = value_table(system, (lambda x: 0) if lyapunov is None else lyapunov)

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -70,16 +71,16 @@ def piecewise_affine(
         for q in regions
     ]
     looping = HybridSystem(regions, loops)
-    return looping.remade(dict(regions), _Laws(looping, allow)).towards(looping)
+    return looping.remade(dict(regions), _Laws(looping, allow, {})).towards(looping)
 
 
+@dataclass
 class _Laws:
     """The recipe of a piecewise-affine system: the step of each region goes wherever it can."""
 
-    def __init__(self, looping: HybridSystem, allow: Callable[[Any, Any], bool] | None) -> None:
-        self.looping = looping
-        self.allow = allow
-        self.answers: dict[Any, bool] = {}
+    looping: HybridSystem
+    allow: Callable[[Any, Any], bool] | None
+    answers: dict[Any, bool]  # that `allow` has given
 
     def steps(self, following: HybridSystem) -> tuple[list[Transition], Jumps]:
         """Return a transition for each pair of regions that some step joins."""
@@ -155,9 +156,7 @@ def _for_each(regions: Mapping[Any, Polytope], value: Any, role: str) -> Mapping
 
 def _successors(step: Transition, start: Polytope, inputs: Array) -> tuple[Array, Array]:
     """Return a box around the states that `step` can reach from `start` with a box of `inputs`."""
-    lower, upper = np.hstack([start.bounding_box, inputs])
-    dynamics = np.hstack([step.A, step.B])
-    centre = dynamics @ (lower + upper) / 2 + step.c
-    terms = abs(dynamics) @ np.maximum(-lower, upper) + abs(step.c)
-    reach = abs(dynamics) @ (upper - lower) / 2 + CLEAR_MISS * terms
-    return centre - reach, centre + reach
+    # Each term of ``A x + B u``, at the two ends of its variable's range.
+    terms = np.hstack([step.A, step.B]) * np.hstack([start.bounding_box, inputs])[:, None]
+    margin = CLEAR_MISS * (abs(terms).max(0).sum(1) + abs(step.c))
+    return terms.min(0).sum(1) + step.c - margin, terms.max(0).sum(1) + step.c + margin

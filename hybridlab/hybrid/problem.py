@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_HORIZON, Array, Frozen, count, instance
+from .._checks import MAX_HORIZON, Array, Frozen, count, instance, read_only
 from ..convex.polytope import Polytope
 from ..convex.quadratic import Cost
 from .system import (
@@ -89,7 +89,7 @@ class Problem(Frozen):
     ) -> None:
         horizon = count(horizon, "the horizon", most=MAX_HORIZON)
         is_one = isinstance(system, HybridSystem)
-        systems = linked([system] if is_one else read_systems(system))  # type: ignore[list-item]
+        systems = read_systems(system)
         if not is_one and len(systems) < horizon:
             raise ValueError(
                 f"a horizon of {horizon} steps needs {horizon} systems, "
@@ -163,7 +163,9 @@ class Problem(Frozen):
 
 
 def read_systems(given: Any, name: str = "the system") -> tuple[HybridSystem, ...]:
-    """Read a list of systems, which must agree in their numbers of states and inputs."""
+    """Read one system, or a list of them with the same sizes, and make each lead into the next."""
+    if isinstance(given, HybridSystem):
+        given = [given]
     if not isinstance(given, Iterable) or isinstance(given, str | Mapping | set | frozenset):
         kind = type(given).__name__
         raise TypeError(f"{name} must be a HybridSystem, or a list of them, not {kind}")
@@ -178,7 +180,7 @@ def read_systems(given: Any, name: str = "the system") -> tuple[HybridSystem, ..
                 f"system {k} has {system.n} states and {system.m} inputs, "
                 f"but system 0 has {first.n} and {first.m}"
             )
-    return systems
+    return linked(systems)
 
 
 def linked(systems: Sequence[HybridSystem]) -> tuple[HybridSystem, ...]:
@@ -243,7 +245,7 @@ class Trajectory:
     inputs: Array
 
     def __post_init__(self) -> None:
-        self.states.flags.writeable = self.inputs.flags.writeable = False
+        read_only((self.states, self.inputs))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.transitions)} steps, cost {shown(self.cost)}>"

@@ -8,11 +8,12 @@ that it may join. A `Builder` says which, and this file does the rest.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..convex.polytope import Polytope
 from .problem import Problem, linked
-from .system import HybridSystem, Jumps, Transition
+from .system import HybridSystem, Jumps, Transition, altered
 
 # The most modes or transitions that may be built, over all steps. So many take 500 MB.
 LARGEST_PRODUCT = 1_000_000
@@ -26,7 +27,7 @@ class Copy(NamedTuple):
     original: Any
     memory: Any
     name: Any
-    domain: Polytope
+    domain: Any = None  # a Polytope, unless it is that of the original
 
 
 class Builder(ABC):
@@ -34,6 +35,20 @@ class Builder(ABC):
 
     name: str  # as the user knows it
     remembered = 0  # how many earlier inputs it adds to the state
+
+    @cached_property
+    def _made(self) -> Any:
+        return {}
+
+    def once(self, make: Any, *arguments: Any) -> Any:
+        """Call a function, unless it has been called with equal sets and the same other arguments.
+
+        So all the steps of a list share the work, and the solver meets each result as one object.
+        """
+        key = make.__name__, *(a.key if isinstance(a, Polytope) else a for a in arguments)
+        if key not in self._made:
+            self._made[key] = make(*arguments)
+        return self._made[key]
 
     @abstractmethod
     def transitions(self, bases: Bases, here: "Product", there: "Product") -> Iterable[Transition]:
@@ -58,13 +73,18 @@ class Builder(ABC):
         """
         built = {}
         size = 0
+        products = {}  # steps with the same regions share their copies
         for bases in dict.fromkeys(steps):
             base = bases[0]
-            product = Product(self, bases, copies(base))
+            regions = tuple(base.regions.items())
+            if regions not in products:
+                products[regions] = Product(self, bases, copies(base))
+            product = altered(products[regions], bases=bases)
             size += sum(len(product.names[t.source]) for t in base.transitions)
             require_small(f"{self.name} needs at least", round(choices * size), "transitions")
+            domains = base.modes
             built[bases] = base.remade(
-                {name: copy.domain for name, copy in product.modes.items()},
+                {name: own or domains[q] for q, _, name, own in product.modes.values()},
                 product,
                 n=base.n + self.remembered,
                 remembered=base.remembered + self.remembered,
@@ -114,10 +134,13 @@ def posed_on(problem: Problem, systems: Sequence[Any], is_list: object, **change
 
 
 def memories(system: HybridSystem, mode: Any, *builders: str) -> tuple[Any, ...]:
-    """Return what a mode remembers on behalf of the builders named."""
+    """Return what a mode remembers on behalf of the builders named.
+
+    If "region" is among the names, the mode that the first builder copied comes first.
+    """
     product = system.recipe
     if not isinstance(product, Product):
-        return ()
+        return (mode,) if "region" in builders else ()
     copy = product.modes[mode]
     earlier = memories(product.bases[0], copy.original, *builders)
     return (*earlier, copy.memory) if product.builder.name in builders else earlier

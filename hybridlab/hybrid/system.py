@@ -8,16 +8,16 @@ again where the next system has other regions.
 import inspect
 import warnings
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Frozen, array, instance, read_only, vector
 from ..convex.polytope import Enclosed, Polytope
-from ..convex.quadratic import Cost, Quadratic
+from ..convex.quadratic import Cost, constant_cost
 
 T = TypeVar("T")
 Jumps = dict[Any, tuple[Any, ...]]
@@ -26,7 +26,7 @@ Jumps = dict[Any, tuple[Any, ...]]
 def altered(value: T, **attributes: Any) -> T:
     """Copy a value with some new attributes. The others are shared, and nothing is checked."""
     copy = object.__new__(type(value))
-    copy.__dict__.update(value.__dict__, **attributes)
+    object.__setattr__(copy, "__dict__", value.__dict__ | attributes)
     return copy
 
 
@@ -169,7 +169,7 @@ class Transition(Frozen):
 
         # The cost and the limits.
         if cost is None:
-            cost = Quadratic(np.zeros((n + m, n + m)))
+            cost = constant_cost(n + m)
         check_cost(cost, n + m, f"{self}: the cost, a function of [x; u],")
         if isinstance(inputs, Iterable):
             raise TypeError(
@@ -201,32 +201,29 @@ class Transition(Frozen):
         """Copy this transition to other modes."""
         return self.replace(source=source, target=target, **changes)
 
-    def region(self, start: Polytope, end: Polytope, inputs: Array | None = None) -> Polytope:
-        """Return the ``z`` that take a state of `start` into `end`.
-
-        A known box around the `inputs` saves the LPs that would bound the result.
-        """
+    def region(self, start: Polytope, end: Polytope, inputs: Array) -> Polytope:
+        """Return the ``z`` that take a state of `start` into `end`, given a box of the `inputs`."""
         arrives = end.preimage(np.hstack([self.A, self.B]), self.c)
-        departs = np.zeros((len(start.b), arrives.dimension))
-        departs[:, : start.dimension] = start.A
+        departs = start.A @ np.eye(start.dimension, arrives.dimension)
         A = np.vstack([departs, self.limits.A, arrives.A])
         b = np.concatenate([start.b, self.limits.b, arrives.b])
-        if inputs is None:
-            return Polytope(A, b)
-        lower, upper = np.hstack([start.bounding_box, inputs])
-        return Enclosed(A, b, (lower, upper))
+        return Enclosed(A, b, np.hstack([start.bounding_box, inputs]))
 
 
 _ARGUMENTS = ("source", "target", "A", "B", "c", "inputs", "guard", "cost")
 
 
-@lru_cache(maxsize=1024)
+_limits: Any = WeakValueDictionary()  # an entry lasts as long as some transition has it
+
+
 def joint_limits(n: int, m: int, inputs: Polytope | None, guard: Polytope | None) -> Polytope:
     """Join an input set and a guard. Transitions that share those two share the result."""
-    if inputs is None:
-        return Polytope(np.zeros((0, n + m)), []) if guard is None else guard
-    lifted = inputs.preimage(np.eye(n + m)[n:])
-    return lifted if guard is None else lifted & guard
+    key = n, m, inputs, guard
+    limits = _limits.get(key)
+    if limits is None:
+        lifted = (inputs or Polytope(np.zeros((0, m)), [])).preimage(np.eye(m, n + m, n))
+        limits = _limits[key] = lifted & guard if guard else lifted
+    return limits
 
 
 class Written(NamedTuple):
@@ -398,14 +395,13 @@ def _checked_jumps(jumps: Any, modes: Mapping[Any, Polytope]) -> Jumps:
 
 def _input_boxes(system: HybridSystem) -> Array:
     """Return the limits on the inputs of each transition, found once for those that share them."""
-    known: dict[tuple[Polytope, Polytope], Array] = {}
-    boxes = []
-    for t in system.transitions:
-        place = t.limits, system._modes[t.source]
-        if place not in known:
-            known[place] = _input_box(t, place[1])
-        boxes.append(known[place])
-    return read_only(np.sort(np.reshape(boxes, (len(boxes), 2, system.m)), axis=1))
+    first: dict[Any, int] = {}  # the first transition with each pair of limits and domain
+    steps = system.transitions
+    like = [first.setdefault((t.limits, system._modes[t.source]), i) for i, t in enumerate(steps)]
+    boxes = np.zeros((len(steps), 2, system.m))
+    for (_, domain), i in first.items():
+        boxes[i] = np.sort(_input_box(steps[i], domain), axis=0)
+    return read_only(boxes[like])
 
 
 def _input_box(t: Transition, domain: Polytope) -> Array:

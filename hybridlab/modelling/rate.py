@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import instance, vector
+from .._checks import instance, read_only, vector
 from ..convex.polytope import Polytope
 from ..convex.quadratic import Cost
 from ..hybrid.problem import Problem
 from ..hybrid.product import Bases, Builder, Copy, Product, posed_on
-from ..hybrid.system import HybridSystem, Transition, check_cost, check_set
+from ..hybrid.system import HybridSystem, Transition, altered, check_cost, check_set, joint_limits
 
 
 def rate_limited(
@@ -111,7 +111,7 @@ def _changes(limit: Any, m: int) -> Polytope:
 
 
 class _Memory(Builder):
-    """Rewrites systems for the state ``[x; w]``. Parts that were shared stay shared."""
+    """Rewrites systems for the state ``[x; w]``."""
 
     name = "rate_limited"
 
@@ -125,15 +125,17 @@ class _Memory(Builder):
         self._change_cost = 0.0 if cost is None else cost.compose(u - w)
 
     def transitions(self, bases: Bases, here: Product, there: Product) -> Iterator[Transition]:
-        guard = cache(self._guard)
-        cost = cache(self._cost)
+        m = self.remembered
         for step in bases[0].transitions:
-            yield step.replace(
-                A=self.to_x.T @ step.A @ self.to_x,
-                B=np.vstack([step.B, np.eye(self.remembered)]),
-                c=step.c @ self.to_x,
-                guard=guard(step.guard),
-                cost=cost(step.cost),
+            guard = self.once(self._guard, step.guard)
+            yield altered(
+                step,
+                A=read_only(self.to_x.T @ step.A @ self.to_x),
+                B=read_only(np.vstack([step.B, np.eye(m)])),
+                c=read_only(step.c @ self.to_x),
+                guard=guard,
+                limits=joint_limits(bases[0].n + m, m, step.inputs, guard),
+                cost=self.once(self._cost, step.cost),
             )
 
     def _guard(self, guard: Polytope | None) -> Polytope:

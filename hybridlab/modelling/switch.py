@@ -11,13 +11,13 @@ Without rules there is nothing to remember, and the settings are parallel transi
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache, lru_cache
+from functools import cache
 from operator import add
 from typing import Any
 
 import numpy as np
 
-from .._checks import amount, array, count
+from .._checks import count, function, price
 from ..convex.polytope import Polytope
 from ..hybrid.problem import Problem
 from ..hybrid.product import Bases, Builder, Copy, Product, posed_on, require_small
@@ -100,7 +100,8 @@ def switched(
     # In a forecast a setting may be out of use for a while. Otherwise it is a slip.
     plain = settings.problem
     for name, chosen in settings.inputs.items():
-        if chosen and not settings.length and not switch.steps_of(name, plain.system):
+        is_fixed = chosen and not settings.length
+        if is_fixed and not any(_narrowed(chosen, t.inputs) for t in plain.system.transitions):
             raise ValueError(f"no transition of the system allows the input {name!r}")
     for k, (system, bases) in enumerate(zip(systems, settings.steps, strict=True)):
         if bases[0].transitions and not system.transitions:
@@ -125,8 +126,7 @@ class _Switch(Builder):
     name = "switched"
 
     def __init__(self, settings: Settings, dwell: Any, cost: Any, allow: Any) -> None:
-        if allow is not None and not callable(allow):
-            raise TypeError(f"allow must be a function of the old and new settings, not {allow!r}")
+        function(allow, "allow", "the old and new settings")
         self._inputs = settings.inputs
         self._dwell = dwell = _dwell_times(dwell, settings)
         usual, special = _change_costs(cost, settings)
@@ -174,42 +174,39 @@ class _Switch(Builder):
     def copies(self, system: HybridSystem) -> list[Copy]:
         """Copy each mode for each history."""
         return [
-            Copy(q, history, (q, *history) if history else q, domain)
-            for q, domain in system.modes.items()
+            Copy(q, history, (q, *history) if history else q)
+            for q in system.modes
             for history in self.histories
         ]
 
     def transitions(self, bases: Bases, here: Product, there: Product) -> Iterator[Transition]:
-        plus = cache(add)  # so that a cost that was shared stays shared
+        once = cache(self.once)  # which is quicker for objects that it has met
         for (name, moves), base in zip(self.moves.items(), bases, strict=True):
-            for step in self.steps_of(name, base):
+            chosen = self._inputs[name]
+            for step in base.transitions:
+                # Hold the transition to the inputs of the setting, and mark it as that one's.
+                inputs = once(_narrowed, chosen, step.inputs) if chosen else step.inputs
+                if chosen and not inputs:
+                    continue
+                limits = once(joint_limits, base.n, base.m, inputs, step.guard)
+                setting = (step.setting, name) if hasattr(step, "setting") else name
+
                 sources = here.names[step.source]
                 targets = there.names[step.target]
-                for before, after, price in moves:
+                for before, after, toll in moves:
                     if after in targets:
-                        cost = plus(step.cost, price) if price else step.cost
                         yield altered(
-                            step, source=sources[before], target=targets[after], cost=cost
+                            step,
+                            source=sources[before],
+                            target=targets[after],
+                            inputs=inputs,
+                            limits=limits,
+                            cost=once(add, step.cost, toll),
+                            setting=setting,
                         )
 
-    def steps_of(self, name: Any, base: HybridSystem) -> list[Transition]:
-        """List the transitions that a setting allows, held to its inputs and marked as its own."""
-        chosen = self._inputs[name]
-        steps = []
-        for step in base.transitions:
-            changes = {"setting": (step.setting, name) if hasattr(step, "setting") else name}
-            if chosen is not None:
-                inputs = _narrowed(chosen, step.inputs)
-                if inputs is None:
-                    continue
-                limits = joint_limits(base.n, base.m, inputs, step.guard)
-                changes.update(inputs=inputs, limits=limits)
-            steps.append(altered(step, **changes))
-        return steps
 
-
-@lru_cache(maxsize=1024)
-def _narrowed(chosen: Polytope, allowed: Polytope | None) -> Polytope | None:
+def _narrowed(chosen: Any, allowed: Polytope | None) -> Polytope | None:
     """Return the inputs of a setting that a transition allows, or None if there are none."""
     if allowed is None:
         return chosen
@@ -233,15 +230,11 @@ def _dwell_times(dwell: Any, settings: Settings) -> dict[Any, int]:
 def _change_costs(cost: Any, settings: Settings) -> tuple[float, dict[Any, float]]:
     """Return the usual cost of a change, and the costs of the changes that are listed."""
     if not isinstance(cost, Mapping):
-        return _price(cost, "the cost of a change"), {}
+        return price(cost, "the cost of a change"), {}
     special = {}
-    for pair, price in cost.items():
+    for pair, value in cost.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
             raise ValueError(f"each key of cost must be a change (old, new), not {pair!r}")
         old, new = (settings.find(name, "cost") for name in pair)
-        special[old, new] = _price(price, f"the cost of the change {pair!r}")
+        special[old, new] = price(value, f"the cost of the change {pair!r}")
     return 0.0, special
-
-
-def _price(value: Any, name: str) -> float:
-    return float(array(amount(value, name), name, 0))

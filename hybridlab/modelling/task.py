@@ -1,7 +1,8 @@
 """Tasks: finite automata that read the regions which a trajectory visits."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import partial
 from operator import add
 from types import MappingProxyType
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_HORIZON, Frozen, array, count, instance
-from ..hybrid.problem import Problem, all_modes, linked, read_systems
+from ..hybrid.problem import Problem, all_modes, read_systems
 from ..hybrid.product import Bases, Builder, Copy, Product, require_small
 from ..hybrid.system import HybridSystem, Jumps, Transition, altered, require_known
 
@@ -185,15 +186,14 @@ class Task(Frozen):
         name : callable, optional
             Names a mode from its region and its stage. By default the name is that pair.
         """
-        if isinstance(system, HybridSystem):
-            return self.product([system], time_cost=time_cost, name=name)[0]
-        systems = linked(read_systems(system))
+        systems = read_systems(system)
         regions = all_modes(systems)
         for region in [*self.avoid, *(region for _, region in self._moves if region is not ...)]:
             require_known(region, regions, "the task")
 
         reader = _Reader(self, float(array(time_cost, "time_cost", 0)))
-        return list(reader.build([(each,) for each in systems], partial(self._copies, name=name)))
+        built = reader.build([(each,) for each in systems], partial(self._copies, name=name))
+        return built[0] if isinstance(system, HybridSystem) else list(built)
 
     def problem(
         self,
@@ -213,8 +213,12 @@ class Task(Frozen):
         product = self.product(system, time_cost=time_cost, name=name)
         systems = product if isinstance(product, list) else [product]
         mode = _following(self, self.start, systems[0].recipe)
-        copies = [copy for each in set(systems) for copy in each.recipe.modes.values()]
-        target = {copy.name for copy in copies if copy.memory in self.accept}
+        target = {
+            q
+            for each in set(systems)
+            for q, copy in each.recipe.modes.items()
+            if copy.memory in self.accept
+        }
         if not mode or not target:
             raise ValueError("the task forbids every region in which it could start or end")
         return Problem(product, state=state, horizon=horizon, mode=mode, target=target, **options)
@@ -234,7 +238,7 @@ class Task(Frozen):
         require_small("the task needs up to", len(self.stages) * len(system.modes), "modes")
         pairs = [(q, self.next_stage(before, q)) for before in self.stages for q in system.modes]
         copies = [
-            Copy(q, stage, name(q, stage) if name else (q, stage), system.modes[q])
+            Copy(q, stage, name(q, stage) if name else (q, stage))
             for q, stage in dict.fromkeys(pairs)
             if stage is not None
         ]
@@ -245,31 +249,29 @@ class Task(Frozen):
         return copies
 
 
+@dataclass
 class _Reader(Builder):
     """Copies each transition to every stage in which a task allows it."""
 
+    task: Task
+    time_cost: float
     name = "Task"
-
-    def __init__(self, task: Task, time_cost: float) -> None:
-        self._task = task
-        self._time_cost = time_cost
 
     def transitions(self, bases: Bases, here: Product, there: Product) -> Iterator[Transition]:
         leaving: dict[Any, list[Transition]] = {region: [] for region in here.names}
         for t in bases[0].transitions:
             leaving[t.source].append(t)
 
-        accept = set(self._task.accept)
-        plus = cache(add)  # so that a cost that was shared stays shared
+        accept = set(self.task.accept)
         for region, stage, source, _ in here.modes.values():
             for t in leaving[region]:
-                after = self._task.next_stage(stage, t.target)
+                after = self.task.next_stage(stage, t.target)
                 if after in there.names[t.target]:
-                    cost = t.cost if after in accept else plus(t.cost, self._time_cost)
+                    cost = t.cost if after in accept else self.once(add, t.cost, self.time_cost)
                     yield altered(t, source=source, target=there.names[t.target][after], cost=cost)
 
     def jumps(self, base: HybridSystem, here: Product, there: Product) -> Jumps:
-        later = {stage: tuple(_following(self._task, stage, there)) for stage in self._task.stages}
+        later = {stage: tuple(_following(self.task, stage, there)) for stage in self.task.stages}
         return {name: later[copy.memory] for name, copy in here.modes.items()}
 
 
