@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bounds.bound import Bound
-from ..bounds.refine import Part
-from ..hybrid.problem import Problem, Trajectory, linked, read_systems
+from ..hybrid.problem import Problem, Trajectory, read_systems
 from ..hybrid.product import memories
 from ..hybrid.system import HybridSystem, Transition
 from ..programs.model import Model
@@ -116,7 +115,7 @@ def _with_forecast(own: Problem, forecast: Any) -> Problem:
         is_one = forecast.systems is None
     else:
         is_one = isinstance(forecast, HybridSystem)
-        systems = linked(read_systems([forecast] if is_one else forecast, "the forecast"))
+        systems = read_systems(forecast, "the forecast")
         ends = [own.system_at(own.horizon)] if own.exact_length else own.every_system
         added = _anywhere(own.target, ends, systems)
         own = own.varied(target=tuple(dict.fromkeys([*own.target, *added])))
@@ -144,12 +143,19 @@ def _require_fit(system: HybridSystem, own: HybridSystem) -> None:
         )
     if odd := system.modes.keys() ^ own.modes.keys():
         made = [{memories(s, q, "switched") for q in s.modes} for s in (system, own)]
-        one_splits = any(isinstance(q, Part) and q.mode in odd for q in odd)
+        places = {_place(s, q) for s in (system, own) for q in s.modes}
+        one_splits = any(place[:k] in places for place in places for k in range(len(place)))
         if sorted(system.builders) != sorted(own.builders) or made[0] != made[1] or one_splits:
             raise ValueError(
                 f"the forecast does not fit the problem: only one of them has the mode "
                 f"{min(odd, key=repr)!r}, so build both with the same switches, task and refinement"
             )
+
+
+def _place(system: HybridSystem, mode: Any) -> tuple[Any, ...]:
+    """Return a mode's region, its past, and last its splits. So a part extends its whole."""
+    splits = filter(None, memories(system, mode, "refine"))
+    return *memories(system, mode, "region", "Task", "switched"), *splits
 
 
 def _anywhere(

@@ -261,3 +261,28 @@ def test_a_forecast_that_was_refined_in_other_places_is_refused():
     controller = hl.Controller(hl.refine(problem, "goal"))
     with pytest.raises(ValueError, match="the same switches, task and refinement"):
         controller.step(problem.state, forecast=hl.refine(problem, "board").system)
+
+
+OUTER_BUILDERS = {
+    "switched": lambda problem: hl.switched(problem, [-2, 0, 2]),
+    "switched with a rule": lambda problem: hl.switched(problem, [-2, 0, 2], cost=1, start=0),
+    "rate_limited": lambda problem: hl.rate_limited(problem, 2, previous=0),
+}
+
+
+@pytest.mark.parametrize("outer", OUTER_BUILDERS.values(), ids=OUTER_BUILDERS)
+def test_a_refinement_in_other_places_is_seen_under_another_builder(outer):
+    problem = hl.examples.springboard()
+    own = outer(hl.refine(problem, "goal"))
+    controller = hl.Controller(own)
+    with pytest.raises(ValueError, match="the same switches, task and refinement"):
+        controller.step(own.state, forecast=outer(hl.refine(problem, "board")).system)
+    plan = controller.step(own.state, forecast=outer(hl.refine(problem, "goal")).system)
+    assert plan.cost == approx(hl.solve(outer(problem)).cost)
+
+
+def test_a_forecast_whose_parts_were_refined_in_other_places_is_refused():
+    halved = hl.refine(hl.examples.springboard(), "goal")
+    near, far = (hl.refine(halved, [part]) for part in halved.target)
+    with pytest.raises(ValueError, match="the same switches, task and refinement"):
+        hl.Controller(near).step(near.state, forecast=far.system)
