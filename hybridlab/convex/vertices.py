@@ -11,8 +11,8 @@ from .._checks import Array
 from .frame import NEGLIGIBLE, Extent
 from .linear import deepest
 
-# Points this close in the frame are one vertex. Rows that meet at a small angle magnify their
-# noise, so it is well above what is negligible in a row.
+# A row that passes this close to a point, in the frame, meets it. Rows that meet at a small angle
+# magnify their noise, so it is well above what is negligible in a row.
 CLOSE = 1e-7
 
 
@@ -20,21 +20,23 @@ def find_vertices(A: Array, b: Array, extent: Extent) -> Array:
     """Return the vertices of a set that is not empty, in lexicographic order."""
     frame = extent.frame(A, b)
     reach = (extent.upper - frame.centre) / frame.scale
-    local = _distinct(_corners(frame.A, frame.b - frame.noise).clip(-reach, reach))
-    local = local[np.lexsort(np.round(local / CLOSE).T[::-1])]
+    local = _corners(frame.A, frame.b - frame.noise).clip(-reach, reach)
+
+    # Points at which the same rows meet are one vertex.
+    meets, first = np.unique(frame.b - local @ frame.A.T <= CLOSE, axis=0, return_index=True)
+    local = local[first]
     points = frame.centre + frame.scale * local
 
     # Rows of like size make for good pivots, and powers of two scale them without rounding.
     exponents = np.frexp(abs(A * frame.scale).max(axis=1))[1]
     rows = np.ldexp(np.column_stack([A, b]), -exponents[:, None])
-    for point, slack in zip(points, frame.b - local @ frame.A.T, strict=True):
-        meeting = slack <= CLOSE
+    for point, meeting in zip(points, meets, strict=True):
         basis = rows[meeting][_independent(frame.A[meeting])]
         if len(basis) == len(point):
             exact = np.linalg.solve(basis[:, :-1], basis[:, -1])
             if (abs(exact - point) <= CLOSE * frame.scale).all():
                 point[:] = exact
-    return points
+    return points[np.lexsort(np.round(local / CLOSE).T[::-1])]
 
 
 def _corners(A: Array, b: Array) -> Array:
@@ -75,14 +77,6 @@ def _intersect(A: Array, slack: Array) -> Array:
         return HalfspaceIntersection(halfspaces, origin).intersections
     except QhullError:  # many rows meet almost in one point: let Qhull shake them apart
         return HalfspaceIntersection(halfspaces, origin, qhull_options="QJ").intersections
-
-
-def _distinct(points: Array) -> Array:
-    """Keep one of each group of points that are close along every axis."""
-    from scipy.spatial import KDTree
-
-    pairs = KDTree(points).query_pairs(CLOSE, np.inf, output_type="ndarray")
-    return np.delete(points, pairs[:, 1], axis=0)
 
 
 def _independent(rows: Array) -> Array:
