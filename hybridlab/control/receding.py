@@ -294,7 +294,6 @@ class Controller:
 
     def _solve(self, memory: Memory, posed: Problem, states: int) -> Solution:
         """Solve for one plan, with room for noise at its first `states`, helped by the last."""
-        is_lookahead = End(0) in posed.target
         bound = self._bound
         if states:
             systems = tuple(map(posed.system_at, range(posed.horizon + 1)))
@@ -303,13 +302,10 @@ class Controller:
             )
             bound = bound if isinstance(bound, str) else None  # it holds only in the true domains
         options = self._options
-        if is_lookahead and options.get("search") in (None, "prefix"):
-            bound = "abstraction"
-            options = {"learn": False} | options
         if self._reuse:
             bound = memory.bounds.get(model_of(posed), bound)
         steps = memory.rest.guess(posed) if memory.rest else []
-        if self._reuse and memory.rest and not is_lookahead:
+        if self._reuse and memory.rest and End(0) not in posed.target:
             # In ordinary MPC the rest is a step short, so the guess then stays in its last mode.
             end = steps[-1].target if steps else memory.rest.mode
             last = posed.system_at(len(steps)).transitions if posed.exact_length else ()
