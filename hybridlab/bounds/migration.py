@@ -63,9 +63,8 @@ def migrated(given: dict[str, str], kind: str, saved: Levels, model: Model) -> L
             if not kept:
                 return None
             function = levels[steps][q] = reduce(larger, kept)
-            is_point = model.domains[
-                q
-            ].flat_axes.all()  # where all the cuts would tie, which is slow
+            # On a point all the cuts of the grid would tie, which is slow.
+            is_point = model.domains[q].flat_axes.all()
             if len(grid) and function.constant < inf and not is_point:
                 function = larger(function, _cuts_at(grid, backup()))
             with_grid[steps][q] = function

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._checks import count, instance
+from .._checks import MAX_HORIZON, count, instance
 from ..bounds.lyapunov import Lyapunov
 from ..hybrid.problem import Problem
 from ..hybrid.system import Transition
@@ -45,7 +45,7 @@ def rollout(
     instance(lyapunov, Lyapunov, "lyapunov")
     lookahead = Lookahead(problem, lyapunov)
     horizon = count(horizon, "horizon")
-    last = None if deadline is None else count(deadline, "deadline")
+    last = MAX_HORIZON if deadline is None else count(deadline, "deadline")
 
     def plan(posed: Problem, **options: Any) -> Any:
         result = solve(posed, "abstraction", learn=False, **options)
@@ -58,7 +58,7 @@ def rollout(
         total = node.problem.horizon
         if motion is None:
             return None
-        left = (total if last is None else min(last, total)) - node.depth
+        left = min(last, total) - node.depth
         if left < 0 or (horizon == 0 and lyapunov.steps(node.mode, motion.states[-1]) > left):
             return None
         now = problem.varied(mode=(node.mode,), state=motion.states[-1])
