@@ -26,7 +26,7 @@ Jumps = dict[Any, tuple[Any, ...]]
 def altered(value: T, **attributes: Any) -> T:
     """Copy a value with some new attributes. The others are shared, and nothing is checked."""
     copy = object.__new__(type(value))
-    object.__setattr__(copy, "__dict__", value.__dict__ | attributes)
+    copy.__dict__.update(value.__dict__, **attributes)
     return copy
 
 
