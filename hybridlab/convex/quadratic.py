@@ -13,7 +13,7 @@ Near a set point of 1e9 the terms on the left are of size 1e18 and cancel. Those
 small, so values are computed from them.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
@@ -267,6 +267,22 @@ class Quadratic(Cost):
     def _scaled(self, factor: float) -> Any:
         result = Quadratic(factor * self.H, factor * self.h, factor * self.constant)
         return result._anchored(self.reference, factor * self.gradient, factor * self.level)
+
+
+def expand_each(
+    costs: Sequence[Quadratic], points: Array, cancelling: float = CANCELLING
+) -> tuple[Array, Array, Array]:
+    """Stack the Hessians of some costs, and the gradient and the value of each at its point."""
+    H = np.array([cost.H for cost in costs])
+    gradients = np.array([cost.gradient for cost in costs])
+    errors = points - np.array([cost.reference for cost in costs])
+    terms = H * errors[:, None]
+    bends = terms.sum(2)
+    values = (errors * (bends + gradients)).sum(1) + [cost.level for cost in costs]
+    gradients += 2 * bends
+    for k in (cancelling * abs(values) < np.vecdot(abs(terms).sum(2), abs(errors))).nonzero()[0]:
+        gradients[k], values[k] = costs[k].expand_at(points[k])
+    return H, gradients, values
 
 
 def constant_cost(dimension: int, value: float = 0.0) -> Quadratic:

@@ -3,7 +3,7 @@
 A `Law` is a transition without its target, or the ending of a trajectory. With ``z = [x; u]``, ::
 
     x' = A x + B u + drift,      rows z <= limits,      lower <= z <= upper,
-    cost = (z - reference)' H (z - reference) + gradient' (z - reference) + level.
+    cost = a quadratic in the state and the input  +  prices' helpers.
 
 Here ``u`` is the input followed by one *helper* for each maximum in a `Penalty`: a variable that
 lies above all the affine pieces of the maximum, and is charged in its place.
@@ -13,6 +13,8 @@ its own sets, so a tiny set beside a huge one keeps all its digits.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,6 @@ from .._checks import Array
 from ..convex.polytope import Polytope
 from ..convex.program import ROUNDING
 from ..convex.quadratic import Cost, Quadratic
-from ..hybrid.system import Transition
 
 # A huge box often stands for "no limit", and says little about the size of what moves in it. A
 # larger cap saves retries in problems with large units, and costs retries in huge boxes.
@@ -31,32 +32,48 @@ LARGEST_UNIT = 128
 Pieces = tuple[tuple[float, ...], ...]  # the rows [slope, offset] of a maximum, as a hashable value
 
 
-class Law(NamedTuple):
-    """The arrays of one step, for ``n`` states, ``d`` entries of ``z`` and ``r`` rows."""
+class Region(NamedTuple):
+    """The set of ``z`` that enable a step, for ``d`` entries of ``z`` and ``r`` rows."""
 
-    A: Array  # (n, n)
-    B: Array  # (n, d - n)
-    drift: Array  # (n,)
     rows: Array  # (r, d), without those that only say what the box says
     limits: Array  # (r,)
     lower: Array  # (d,)
     upper: Array  # (d,)
     units: Array  # (d,), a typical distance along each entry of z
-    H: Array  # (d, d)
-    gradient: Array  # (d,)
-    level: float
-    reference: Array  # (d,), inside the box
-    least_cost: float  # a quick lower bound on the cost, from the box alone
 
 
-class Region(NamedTuple):
-    """The set of ``z`` that enable a step, in the fields that `Law` describes."""
+@dataclass(eq=False)
+class Law:
+    """One step of ``n`` states. It has the fields of its `Region`."""
 
+    A: Array  # (n, n)
+    B: Array  # (n, d - n)
+    drift: Array  # (n,)
     rows: Array
     limits: Array
     lower: Array
     upper: Array
     units: Array
+    cost: Quadratic
+    prices: Array  # (helpers,)
+
+    @cached_property
+    def expansion(self) -> tuple[Array, Array, float]:
+        """A reference inside the box, and the gradient and the value of the whole cost there.
+
+        Around a point where the cost is low, a small cost is not the difference of two large terms.
+        """
+        d = self.cost.dimension
+        reference = np.append(self.cost.reference, 0 * self.prices).clip(self.lower, self.upper)
+        gradient, level = self.cost.expand_at(reference[:d])
+        return reference, np.append(gradient, self.prices), level + self.prices.dot(reference[d:])
+
+    @cached_property
+    def least_cost(self) -> float:
+        """A quick lower bound on the cost, from the box alone."""
+        reference, gradient, level = self.expansion
+        corner = np.where(gradient > 0, self.lower, self.upper)
+        return float(level + gradient.dot(corner - reference))
 
 
 def region_of(domain: Polytope, constraints: Polytope, input_box: Array) -> Region:
@@ -73,33 +90,6 @@ def region_of(domain: Polytope, constraints: Polytope, input_box: Array) -> Regi
     limits = np.concatenate([domain.b, constraints.b])
     needed = span(rows, lower, upper)[1] > limits + ROUNDING * abs(limits)
     return Region(rows[needed], limits[needed], lower, upper, units_of(lower, upper))
-
-
-def with_dynamics(law: Law, step: Transition) -> Law:
-    """Give a law the dynamics of a transition, on which the helpers have no effect."""
-    B = step.B.dot(np.eye(step.B.shape[1], law.B.shape[1]))
-    return Law(step.A, B, step.c, *law[3:])
-
-
-def standing_law(n: int, region: Region, cost: Quadratic, prices: Array) -> Law:
-    """Make a law under which the `n` states stand still, given the `prices` of its helpers."""
-    d = cost.dimension
-    size = len(region.lower)
-
-    # Around a point where the cost is low, a small cost is not the difference of two large terms.
-    reference = np.zeros(size)
-    reference[:d] = cost.reference
-    reference = np.minimum(np.maximum(reference, region.lower), region.upper)
-    gradient, level = cost.expand_at(reference[:d])
-    gradient = np.concatenate([gradient, prices])
-    level += float(prices.dot(reference[d:]))
-    H = np.zeros((size, size))
-    H[:d, :d] = cost.H
-
-    corner = np.where(gradient > 0, region.lower, region.upper)
-    least_cost = level + float(gradient.dot(corner - reference))
-    still = np.eye(n), np.zeros((n, size - n)), np.zeros(n)
-    return Law(*still, *region, H, gradient, level, reference, least_cost)
 
 
 def helpers_of(cost: Cost, number: int) -> tuple[Array, tuple[Pieces, ...]]:

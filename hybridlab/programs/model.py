@@ -20,16 +20,7 @@ from ..hybrid.problem import Problem
 from ..hybrid.system import HybridSystem, Transition
 from .feedback import steps_without_feedback
 from .graph import Graph
-from .law import (
-    Law,
-    Pieces,
-    Region,
-    helpers_of,
-    region_of,
-    standing_law,
-    with_dynamics,
-    with_helpers,
-)
+from .law import Law, Pieces, Region, helpers_of, region_of, with_helpers
 from .stage import Stage, stage_of
 
 T = TypeVar("T")
@@ -199,30 +190,29 @@ class Model(Graph):
         key = self.law_keys[t]
         if key not in self._laws:
             step = self.transitions[t]
-            domain = self.domains[self.source[t]]
-            inputs = self.input_boxes[t]
-            law = self._standing_law(domain, step.limits, inputs, step.cost, self.helpers)
-            self._laws[key] = with_dynamics(law, step)
+            B = step.B
+            if self.helpers:  # they have no effect on the state
+                B = B.dot(np.eye(self.m, self.m + self.helpers))
+            prices, pieces = _helpers_of(self, step.cost, self.helpers)
+            region = self._region(self.source[t], step.limits, self.input_boxes[t], pieces)
+            self._laws[key] = Law(step.A, B, step.c, *region, step.cost.quadratic, prices)
         return self._laws[key]
 
+    @per_model
     def terminal_law(self, q: int) -> Law:
         """Return the law of ending in mode `q`: stay in the terminal set, at the terminal cost."""
-        domain, cost = self.domains[q], self.last_cost
-        return self._standing_law(domain, self._last_set, np.zeros((2, 0)), cost, len(cost.maxima))
+        cost = self.last_cost
+        prices, pieces = _helpers_of(self, cost, len(cost.maxima))
+        region = self._region(q, self._last_set, np.zeros((2, 0)), pieces)
+        still = np.eye(self.n), np.zeros((self.n, len(prices))), np.zeros(self.n)
+        return Law(*still, *region, cost.quadratic, prices)
 
-    def _standing_law(
-        self, domain: Polytope, limits: Polytope, inputs: Array, cost: Cost, helpers: int
-    ) -> Law:
-        """Return a law without its dynamics. Laws that differ only in a price share a region."""
-        place = domain.key, limits.key, inputs.tobytes()
-        if (place, cost, helpers) not in self._laws:
-            prices, pieces = _helpers_of(self, cost, helpers)
-            if (place, pieces) not in self._regions:
-                region = region_of(domain, limits, inputs)
-                self._regions[place, pieces] = with_helpers(region, pieces)
-            law = standing_law(self.n, self._regions[place, pieces], cost.quadratic, prices)
-            self._laws[place, cost, helpers] = law
-        return self._laws[place, cost, helpers]
+    def _region(self, q: int, limits: Polytope, inputs: Array, pieces: Sequence[Pieces]) -> Region:
+        """Return the region of a law. Laws that differ only in a price share it."""
+        key = self.domains[q].key, limits.key, inputs.tobytes(), pieces
+        if key not in self._regions:
+            self._regions[key] = with_helpers(region_of(self.domains[q], limits, inputs), pieces)
+        return self._regions[key]
 
     def stage(self, t: int, step: int = 0) -> Stage:
         """Return transition `t` as a piece of a QP in which `step` others come before it."""

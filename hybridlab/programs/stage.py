@@ -55,7 +55,8 @@ class Stage(NamedTuple):
 def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: bool = False) -> Stage:
     """Make the stage that follows `law` from a state known to be in `domain`, into `arrival`."""
     n = len(law.A)
-    origin = law.reference[:n]
+    reference, gradient, level = law.expansion
+    origin = reference[:n]
     moving = n + np.flatnonzero(law.upper[n:] > law.lower[n:])  # a fixed input needs no variable
     k = len(moving)
 
@@ -63,8 +64,8 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
     error = np.zeros((len(law.lower), 1 + n + k))
     error[:n, 1 : 1 + n] = np.eye(n)
     error[moving, 1 + n :] = np.diag(law.units[moving])
-    lower = ((law.lower - law.reference) / law.units)[moving]
-    upper = ((law.upper - law.reference) / law.units)[moving]
+    lower = ((law.lower - reference) / law.units)[moving]
+    upper = ((law.upper - reference) / law.units)[moving]
 
     # The box needs rows where neither the domain nor the box of the variables enforces it.
     axes = np.eye(len(law.lower))
@@ -79,7 +80,7 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
         below = np.append(below, moving)
 
     z = error.copy()
-    z[:, 0] = law.reference
+    z[:, 0] = reference
     dynamics = np.hstack([law.A, law.B]) @ z
     dynamics[:, 0] += law.drift
 
@@ -90,11 +91,12 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
         units = units_of(*arrival.bounding_box)
         rows = np.vstack([rows, scaled_rows(arrival.A, arrival.b, dynamics, units)])
 
-    cost = 2 * error.T @ law.H @ error
-    cost[0] = cost[:, 0] = law.gradient @ error
+    curved = error[: law.cost.dimension]
+    cost = 2 * curved.T @ law.cost.H @ curved
+    cost[0] = cost[:, 0] = gradient @ error
     sizes = np.concatenate([[1], law.units[:n], np.ones(k)])
     unit = float(abs(cost * sizes * sizes[:, None]).max())
-    cost[0, 0] = 2 * law.level
+    cost[0, 0] = 2 * level
     return Stage(origin, cost, rows, dynamics, z[n:], lower, upper, unit)
 
 

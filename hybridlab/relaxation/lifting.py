@@ -34,7 +34,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from ..convex.program import ROUNDING, TOLERANCE
-from ..convex.quadratic import Quadratic
+from ..convex.quadratic import Quadratic, expand_each
 from ..programs.law import Law, units_of
 
 NOISE = 1e-13  # a difference this small, beside the numbers that it came from, is rounding
@@ -77,32 +77,26 @@ def lifted(laws: Sequence[Law], costs: Sequence[Quadratic], steps: Indices) -> L
     lower = (stack.lower - stack.reference) / units
     upper = (stack.upper - stack.reference) / units
 
-    # Take out of each cost what H0 and the set point account for.
+    # Each law's outputs, as a function of [1; z - reference], and those that all have in common.
     H0, roots = _common_curvature(stack.H, steps, base)
-    set_points = np.array([cost.reference for cost in costs]) @ np.eye(costs[0].dimension, size)
-    shifts = (set_points - set_points[base][steps]) * H0[steps].any(1)
-    pulls = np.vecdot(H0[steps], shifts[:, None])
-    level = stack.level - np.vecdot(shifts, pulls) * (1 + ROUNDING)
-    gradient = stack.gradient + 2 * pulls
-
-    # Each law's outputs, as a function of [1; z - reference].
-    outputs = np.zeros((len(laws), n + 1 + 2 * size, 1 + size))
-    outputs[:, : n + 1 + size, 0] = np.column_stack([stack.drift, level, shifts])
-    outputs[:, :n, 1:] = np.dstack([stack.A, stack.B])
-    outputs[:, n, 1:] = gradient
-    outputs[:, n + 1 + size :, 1:] = roots
+    shifts = (stack.set_points - stack.set_points[base][steps]) * H0.any(1)[steps]
+    moved = np.flatnonzero(shifts.any(0))
+    outputs = _outputs(stack, np.vecdot(H0[steps], shifts[:, None]), shifts, moved, roots)
     common = outputs[base]
     common[:, n + 1 :] = 0
     helpers = 1 + np.flatnonzero(~inputs.any(0))[n:]  # at their least price, no law is below zero
-    firsts = steps.searchsorted(range(K))
-    common[:, n, helpers] = np.minimum.reduceat(outputs[:, n, helpers], firsts)
+    common[:, n, helpers] = np.minimum.reduceat(
+        outputs[:, n, helpers], steps.searchsorted(range(K))
+    )
+
+    # Write both in terms of y, and factor the differences.
     noise = NOISE * (abs(outputs) + abs(common)[steps])
     differences = outputs - common[steps]
     for maps, origin in ((common, reference), (differences, stack.reference)):
         maps[:, :n, 0] += np.vecdot(maps[:, :n, 1:], origin[:, None])
-        maps[..., 1:] *= units
-    noise[..., 1:] *= units
-    U, E = _factored(np.where(abs(differences) > noise, differences, 0), units[:n], noise)
+        maps *= np.append(1, units)
+    noise *= np.append(1, units)
+    U, E = _factored(differences, units[:n], noise)
 
     # Whatever U E fails to reproduce must be negligible on each law's box, or be paid for.
     misses = abs(differences - U @ E) + ROUNDING * abs(U) @ abs(E)
@@ -111,12 +105,31 @@ def lifted(laws: Sequence[Law], costs: Sequence[Quadratic], steps: Indices) -> L
         raise NoRelaxation(UNLIKE)
 
     maps = np.dstack([common, np.broadcast_to(U, (K, *U.shape))])
-    error = np.hstack([np.diag(units), -U[n + 1 : n + 1 + size]])  # from y to z - reference - s
+    to_shifts, to_roots = np.split(U[n + 1 :], [len(moved)])
+    error = np.eye(size, size + U.shape[1]) * units[:, None]  # from y to z - reference - s
+    error[moved, size:] = -to_shifts
     H = error.T @ H0 @ error
-    H[:, size:, size:] += U[n + 1 + size :].T @ U[n + 1 + size :]
+    H[:, size:, size:] += to_roots.T @ to_roots
     constants = common[steps, n, 0] - errors[:, n]
     template = _template(stack, units, lower, upper, E)
     return Lifted(reference, units, inputs, maps[:, :n], H, maps[:, n, 1:], constants, *template)
+
+
+def _outputs(stack: Any, pulls: Array, shifts: Array, moved: Indices, roots: Array) -> Array:
+    """Stack the next state, the linear cost, the entries of ``s`` that are `moved`, and ``v``.
+
+    The linear cost leaves out what ``H0`` and the set point account for; `pulls` holds ``H0 s``.
+    """
+    P, n, m = stack.B.shape
+    level = stack.level - np.vecdot(shifts, pulls) * (1 + ROUNDING)
+    constants = np.column_stack([stack.drift, level, shifts[:, moved]])
+    outputs = np.zeros((P, constants.shape[1] + roots.shape[1], 1 + n + m))
+    outputs[:, : constants.shape[1], 0] = constants
+    outputs[:, :n, 1 : 1 + n] = stack.A
+    outputs[:, :n, 1 + n :] = stack.B
+    outputs[:, n, 1:] = stack.gradient + 2 * pulls
+    outputs[:, constants.shape[1] :, 1:] = roots
+    return outputs
 
 
 def _stacked(
@@ -128,29 +141,33 @@ def _stacked(
     of the stack are those of all the laws, and its `owners` say whose each is.
     """
     stack: Any = SimpleNamespace()
-    for name in set(Law._fields) - {"rows", "limits"}:
+    for name in ("A", "B", "drift", "lower", "upper", "units", "prices"):
         setattr(stack, name, np.array(list(map(attrgetter(name), laws))))
     n, d = len(laws[0].A), costs[0].dimension
     stack.rows = np.concatenate([law.rows for law in laws])
     stack.limits = np.concatenate([law.limits for law in laws])
     stack.owners = np.repeat(np.arange(len(laws)), [len(law.rows) for law in laws])
 
-    actuators = _actuators(stack)
+    embed = np.eye(d, stack.lower.shape[1])  # the helpers come last
+    stack.set_points = np.array([cost.reference for cost in costs]) @ embed
+
+    # A step's reference is the point of its base's box that is nearest to the set point.
+    nearest = stack.set_points.clip(stack.lower, stack.upper)
+    H, _, levels = expand_each(costs, nearest[:, :d])
+    stack.H = embed.T @ H @ embed
     firsts = steps.searchsorted(range(steps[-1] + 1))
-    base = np.lexsort((stack.level, steps))[firsts]
-    reference = stack.reference[base]
+    base = np.lexsort((levels + np.vecdot(stack.prices, nearest[:, d:]), steps))[firsts]
+    reference = nearest[base]
+    actuators = _actuators(stack)
     if actuators.any():  # a copy of the input that is not in use stays at zero
         reference[:, n:] = 0
 
-    # Equal costs are expanded once, so that they stay equal to the last digit.
-    pairs = list(zip(costs, steps.tolist(), strict=True))
-    expansions = {(cost, k): cost.expand_at(reference[k, :d]) for cost, k in set(pairs)}
-    stack.gradient[:, :d], stack.level[:] = zip(*map(expansions.get, pairs), strict=True)
-
     # A spare helper stays at zero, so it may have the price of the others.
-    prices = stack.gradient[:, d:]
-    prices[:] = np.where(prices > 0, prices, np.maximum.reduceat(prices, firsts)[steps])
-    stack.level[:] += np.vecdot(prices, reference[steps, d:])
+    dearest = np.maximum.reduceat(stack.prices, firsts)[steps]
+    prices = np.where(stack.prices > 0, stack.prices, dearest)
+    _, gradients, levels = expand_each(costs, reference[steps, :d])
+    stack.gradient = np.hstack([gradients, prices])
+    stack.level = levels + np.vecdot(prices, reference[steps, d:])
 
     stack.reference = reference[steps]
     inputs = np.eye(d - n, reference.shape[1], n)
@@ -193,6 +210,7 @@ def _copy_inputs(stack: Any, actuators: Indices) -> Indices:
     stack.units = stack.units[:, entry]
     stack.gradient = stack.gradient[:, entry]
     stack.reference = stack.reference[:, entry]
+    stack.set_points = stack.set_points[:, entry]
     return entry
 
 
@@ -201,7 +219,7 @@ def _common_curvature(H: Array, steps: Indices, base: Indices) -> tuple[Array, A
     H0 = H[base]
     differing = np.flatnonzero((H0[steps] != H).any((1, 2)))
     if not len(differing):
-        return H0, 0 * H
+        return H0, H[:, :0]
     for law in differing:
         H0[steps[law]] = _smaller(H0[steps[law]], H[law])
 
@@ -245,20 +263,21 @@ def _factored(differences: Array, units: Array, noise: Array) -> tuple[Array, Ar
     that a choice among a few values keeps its box-like shape.
     """
     laws, height, width = differences.shape
-    if not differences.any():
+    is_real = abs(differences) > noise
+    owners, entries = is_real.any(1).nonzero()
+    if not len(owners):
         return np.zeros((height, 0)), differences[:, :0]
-    matrix = differences.transpose(1, 0, 2).reshape(height, -1)
-    used = matrix.any(0)
-    noise = noise.transpose(1, 0, 2).reshape(height, -1)[:, used]
+    matrix = (differences[owners, :, entries] * is_real[owners, :, entries]).T
+    noise = noise[owners, :, entries].T
     weights = np.full((height, 1), 1e-100)  # the costs are picked last
     weights[: len(units), 0] = 1 / units
 
     rows, columns = [], []
-    rest = matrix[:, used]
+    rest = matrix
     while rest.any():
         row, column = divmod(int(abs(rest * weights).argmax()), rest.shape[1])
         rows.append(row)
-        columns.append(np.flatnonzero(used)[column])
+        columns.append(column)
         factors = rest[:, column, None] / rest[row, column]
         shares = abs(rest[row] / rest[row, column])
         noise = noise + abs(factors) * noise[row] + noise[:, column, None] * shares
@@ -266,12 +285,14 @@ def _factored(differences: Array, units: Array, noise: Array) -> tuple[Array, Ar
         rest[abs(rest) <= noise] = 0
         rest[row] = 0
 
-    E = matrix[rows] / abs(matrix[rows]).max(1, keepdims=True)
+    picked = matrix[rows] / abs(matrix[rows]).max(1, keepdims=True)
+    E = np.zeros((laws, len(rows), width))
+    E[owners, :, entries] = picked.T
     try:
-        U = matrix[:, columns] @ np.linalg.inv(E[:, columns])
+        U = matrix[:, columns] @ np.linalg.inv(picked[:, columns])
     except np.linalg.LinAlgError:
         raise NoRelaxation(UNLIKE) from None
-    return U, E.reshape(len(rows), laws, width).transpose(1, 0, 2)
+    return U, E
 
 
 def _template(

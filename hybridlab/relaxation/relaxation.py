@@ -274,7 +274,7 @@ def _shape(step: Step) -> Hashable:
     matrices = frozenset(
         (law.A.tobytes(), law.B.tobytes(), law.rows.tobytes()) for law in step.laws
     )
-    prices = (law.gradient[step.costs[0].dimension :].tobytes() for law in step.laws)
+    prices = (law.prices.tobytes() for law in step.laws)
     costs = frozenset(zip((cost.key for cost in step.costs), prices, strict=True))
     sizes = first.B.shape, step.costs[0].dimension
     return sizes, matrices, drifts.tobytes(), levels.tobytes(), costs if len(costs) > 1 else None

@@ -16,13 +16,13 @@ import numpy as np
 
 from .._checks import Array
 from ..convex.polytope import LARGEST_SIZE, Polytope
-from ..convex.program import ROUNDING
-from ..convex.quadratic import Cost
+from ..convex.quadratic import Cost, expand_each
 from ..hybrid.problem import Problem, Trajectory
 from ..hybrid.system import Transition
 
 LARGEST_MISS = 1e-7
 NOISE = 1e-13  # the relative error that a whole computation may gather
+CANCELLING = 1e6  # a cost whose terms exceed it by less still has nine digits
 LEAST_MOTION = 1e-4  # as a fraction of a set's size, for a trajectory that hardly moves
 
 
@@ -150,20 +150,9 @@ def _total(
     if not costs:
         return 0.0, 0.0
     parts = [cost.quadratic for cost in costs]
-    H = np.array([part.H for part in parts])
-    gradients = np.array([part.gradient for part in parts])
-    errors = points - np.array([part.reference for part in parts])
-    bends = (H * errors[:, None]).sum(2)
-    levels = np.array([part.level for part in parts])
-    values = (errors * (bends + gradients)).sum(1) + levels
-
-    # Where the terms of a quadratic cancel, as around a far set point, add them up exactly.
-    terms = _form(abs(H), abs(errors))
-    for k in (ROUNDING * terms > NOISE * abs(values)).nonzero()[0]:
-        _, values[k] = parts[k].expand_at(points[k])
-
-    slopes = abs(2 * bends + gradients)
-    is_linear = gradients != 0
+    H, gradients, values = expand_each(parts, points, CANCELLING)
+    slopes = abs(gradients)
+    is_linear = np.array([part.gradient for part in parts]) != 0
     for k, cost in enumerate(costs):
         for piece_slopes, offsets in cost.maxima:
             pieces = piece_slopes.dot(points[k]) + offsets
@@ -173,11 +162,7 @@ def _total(
 
     scales = np.maximum(scales, is_linear * np.minimum(extents, 1))
     blur = np.minimum(NOISE * scales, abs(points))
-    sizes = abs(values) + abs(levels).clip(max=1)  # a constant may cancel the rest
-    rounding = (slopes * blur).sum(1) + _form(abs(H), blur) + NOISE * sizes
+    constants = [min(abs(part.level), 1) for part in parts]  # a constant may cancel the rest
+    sizes = abs(values) + constants
+    rounding = np.vecdot(slopes + np.vecdot(abs(H), blur[:, None]), blur) + NOISE * sizes
     return float(values.sum()), float(rounding.sum())
-
-
-def _form(H: Array, points: Array) -> Array:
-    """Return ``z'Hz`` for each matrix and its point."""
-    return (points[:, None] @ H @ points[..., None]).ravel()
