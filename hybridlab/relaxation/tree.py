@@ -32,6 +32,10 @@ ROUND_EVERY = 10  # nodes between tries of a path that strays; each try costs a 
 QPS_KEPT = 16  # relaxed QPs, one for each length; a forgotten one is set up again
 FRACTIONAL = 1e-3  # a count nearer to a whole number is not worth a split
 
+# A step strays by the distance from the minimiser to its nearest law, plus this share of the
+# distance to the path's law. Where some law holds the minimiser, one child keeps nearly its bound.
+PATH_SHARE = 0.2
+
 # Split at the earliest step that strays at least this fraction as far as the worst. The worst step
 # moves the bound most. But where the choice is only one of inputs, an early step settles more.
 NEARLY_THE_WORST = 0.9
@@ -130,7 +134,7 @@ class RelaxationTree:
         kept = allowed & (bounds < self._progress.cost)
         kept[path] = True
         for edges, limits, changed in _split(qp, answer, kept, counts, path):
-            node.add_child(edges, limits, np.min(bounds, where=edges & changed, initial=inf))
+            node.add_child(edges, limits, bounds[edges & changed].min(initial=inf))
         if not node.children and (kept != allowed).any():  # no choice is left, unknown to the QP
             node.add_child(kept, counts, least)
         if not node.children:  # all its paths have the same laws, so the one of least tolls is best
@@ -205,7 +209,8 @@ def _split(
     laws = qp.laws_of(allowed)
     has_choice = laws.sum(0) > 1
     if has_choice.any():
-        strays = answer.strays[path] * has_choice
+        nearest = np.where(laws, answer.excess.max(0), inf).min(0)
+        strays = (nearest + PATH_SHARE * answer.strays[path]) * has_choice
         fraction = NEARLY_THE_WORST_INPUT if relaxation.graph.is_chain else NEARLY_THE_WORST
         step = ((strays >= fraction * strays.max()) & has_choice).argmax()
         in_layer = relaxation.graph.steps == step
