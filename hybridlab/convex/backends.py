@@ -1,8 +1,8 @@
 """DAQP, HiGHS and OSQP behind one interface.
 
 A back end is made for the matrices ``H`` and ``A`` of a `QP`, and then solves any QP that has
-those, each time starting from its last solution. It counts the `iterations` of all its solves.
-Nothing that it says is trusted: `Solver` checks every claim.
+those, each time starting from its last solution. It counts the `products`, or multiplications,
+that its iterations roughly take. Nothing that it says is trusted: `Solver` checks every claim.
 """
 
 import ctypes
@@ -40,6 +40,7 @@ DAQP_SETTINGS = {
 FEW_ROUNDS = {"eps_prox": -1e-5, "zero_tol": 1e-16}  # DAQP keeps the first above the second's root
 ITERATIONS_PER_VARIABLE = 25  # a solve that needs more is going in circles, and a retry is quicker
 LARGEST_ONE_OFF = 20  # variables; a larger QP is worth a workspace from its first solve on
+PRODUCTS_PER_ENTRY = 10  # of the factor of the active rows, which each iteration updates
 SOFT = 8  # DAQP's mark for a row that may be violated at a price
 
 
@@ -47,13 +48,14 @@ class Daqp:
     """DAQP, a dual active-set method."""
 
     def __init__(self, qp: QP, **settings: float) -> None:
-        self.iterations = 0
+        self.products = 0
         self._settings = DAQP_SETTINGS | settings
         self._settings["iter_limit"] = ITERATIONS_PER_VARIABLE * (len(qp.f) + 10)
         self._settings["time_limit"] = min(remaining(), 1e9)
         self._model: Any = None
         self._softened: Any = None
         self._last: QP | None = None
+        self._active = 0  # the limits that bound the last minimiser
 
     def solve(self, qp: QP) -> Claim | None:
         """Solve a QP that differs from the first at most in ``f`` and in the limits."""
@@ -67,7 +69,9 @@ class Daqp:
             return self._certificate(qp)
         self._last = qp
         w, _, flag, info = result
-        self.iterations += info["iterations"]
+        if flag > 0:
+            self._active = int(np.count_nonzero(info["lam"]))
+        self.products += info["iterations"] * PRODUCTS_PER_ENTRY * self._active**2
         return Claim(w, info["lam"][n:] * qp.unit) if flag > 0 else self._certificate(qp)
 
     def solve_each(self, qp: QP, linear_terms: Array) -> tuple[Array, Array]:
@@ -113,7 +117,7 @@ class Daqp:
         elif self._softened.update(bupper=qp.upper, blower=qp.lower) < 0:
             return None
         _, _, flag, info = self._softened.solve()
-        self.iterations += info["iterations"]
+        self.products += info["iterations"] * qp.A.size
         return Claim(None, info["lam"][n:]) if flag > 0 else None
 
 
@@ -133,7 +137,7 @@ class Highs:
     def __init__(self, qp: QP) -> None:
         import highspy  # slow to import, and often not needed
 
-        self.iterations = 0
+        self.products = 0
         self._highs: Any = highspy.Highs()
         for name, value in HIGHS_OPTIONS.items():
             self._highs.setOptionValue(name, value)
@@ -156,7 +160,7 @@ class Highs:
         highs.changeRowsBounds(r, np.arange(r), qp.lower[n:], qp.upper[n:])
         highs.setOptionValue("time_limit", highs.getRunTime() + remaining())
         highs.run()
-        self.iterations += highs.getInfoValue("simplex_iteration_count")[1]
+        self.products += highs.getInfoValue("simplex_iteration_count")[1] * qp.A.size
         status = highs.getModelStatus().name
         if status == "kOptimal":
             solution = highs.getSolution()
@@ -213,7 +217,7 @@ class Osqp:
         import osqp  # slow to import, and often not needed
         from scipy import sparse
 
-        self.iterations = 0
+        self.products = 0
         self._solver = osqp.OSQP()
         H = sparse.csc_matrix(np.triu(qp.H / qp.unit))
         rows = sparse.csc_matrix(np.vstack([np.eye(len(qp.f)), qp.A]))
@@ -237,7 +241,7 @@ class Osqp:
         if interrupted:
             signal.raise_signal(signal.SIGINT)  # OSQP took it, so pass it on
             return None
-        self.iterations += result.info.iter
+        self.products += result.info.iter * (qp.H.size + qp.A.size)
         n = len(qp.f)
         if "primal infeasible" in result.info.status:
             return Claim(None, result.prim_inf_cert[n:])

@@ -33,7 +33,7 @@ class Solver:
     solved, retried, unsure : int
         The QPs solved, those passed on to the second back end, and those that neither settled.
     calls, products : int
-        The calls to a back end, and their iterations times the entries of their matrices. These
+        The calls to a back end, and roughly the multiplications that those took. These
         measure the work done, and unlike the clock they are the same in every run.
     cost_size : float
         The size of the costs that matter. A minimum nearer to 0 needs no more digits than that.
@@ -134,10 +134,10 @@ class Solver:
             yield self._ask(BACKENDS["osqp"](qp), qp)
 
     def _ask(self, backend: Backend, qp: QP) -> Claim | None:
-        before = backend.iterations
+        before = backend.products
         claim = backend.solve(qp)
         self.calls += 3 if isinstance(backend, Highs) else 1  # it has more overhead
-        self.products += (backend.iterations - before) * (qp.H.size + qp.A.size)
+        self.products += backend.products - before
         return claim
 
     def _passes(self, qp: QP, verdict: Verdict) -> bool:

@@ -16,13 +16,14 @@ from ..convex.qp import Solver
 from ..hybrid.problem import Problem
 from ..programs.model import model_of
 from ..search.attempts import best_along
-from ..search.progress import OPTIMAL, Progress
+from ..search.progress import Progress
 from .formulation import Formulation
 from .scaled import ScaledModel
 from .stepping import ASKS, FOUND, callbacks
 
 # Work is counted in passes over the matrix. HiGHS makes about one between two callbacks.
-SET_UP_PASSES = 30
+SET_UP_PASSES = 20
+ENTRIES_PER_STEP = 70  # beside one for each transition; a guess, until the matrix is written
 ROOT_PASSES = 4  # between two callbacks before the first branching, when it makes most of its cuts
 
 
@@ -70,7 +71,9 @@ class HighsSearch:
             return
 
         # The set-up cannot pause, so it is charged ahead, and the other searches may go first.
-        self.entries_read += SET_UP_PASSES * len(self._model.source)
+        self.entries_read += SET_UP_PASSES * (
+            len(self._model.source) + ENTRIES_PER_STEP * self._problem.horizon
+        )
         yield
         self._form = Formulation(self._problem, counts=True)
         if not self._form.arcs[0]:
@@ -121,7 +124,7 @@ class HighsSearch:
                     yield
 
     def _is_settled(self) -> bool:
-        return self._progress.is_settled_by(self.lower_bound(), max(self._progress.gap, OPTIMAL))
+        return self._progress.is_enough(self.lower_bound())
 
     def _note(self, claimed: float) -> None:
         """Take over a bound of HiGHS, if it counts."""

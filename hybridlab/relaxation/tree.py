@@ -72,7 +72,8 @@ class RelaxationTree:
         self.problem = problem
         self.model = model_of(problem)
         self.solver = solver
-        self.layers_swept = 0  # this and the next measure the work done beside the QPs
+        self.layers_swept = 0  # this and the next two measure the work done beside the QPs
+        self.reaches_read = 0
         self.laws = 0
         self._progress = progress
         self._relaxed_qp = lru_cache(QPS_KEPT)(self._new_relaxed_qp)
@@ -106,6 +107,7 @@ class RelaxationTree:
             return
         graph = qp.relaxation.graph
         self.layers_swept += node.length * (not graph.is_chain)
+        self.reaches_read += qp.relaxation.reaches.size
         self.solver.cost_size = self._progress.cost_size
 
         # Keep only the edges that are still on some path.

@@ -84,6 +84,10 @@ class Progress:
         slack = fraction * abs(self.cost) + max(self.rounding, self._tie)
         return max(lower_bound, self.proven) >= self.cost - slack
 
+    def is_enough(self, lower_bound: float) -> bool:
+        """Whether a lower bound ends the solve, by a proof or by the gap that the user allows."""
+        return self.is_settled_by(lower_bound, max(self.gap, OPTIMAL))
+
 
 def cost_size(cost: float, rounding: float) -> float:
     """Return a `Solver.cost_size` at which a QP's gap is small beside a cost or its rounding."""

@@ -12,7 +12,7 @@ from ..programs.model import model_of
 from ..relaxation.search import RelaxationSearch
 from ..search.node import Node
 from ..search.prefix_search import PrefixSearch
-from ..search.progress import OPTIMAL, Progress
+from ..search.progress import Progress
 from .solution import Solution
 from .turns import Runner
 
@@ -93,7 +93,7 @@ def _remark(runner: Runner) -> str:
 
 def _why_unsettled(problem: Problem, progress: Progress, lower: float, unsure: int) -> str:
     """Explain a search that has run to its end without a proof."""
-    if progress.gap > OPTIMAL and progress.is_settled_by(lower, progress.gap):
+    if progress.is_enough(lower):
         return "the gap limit was reached"
     cause = (
         "the QP solvers were unsure of some nodes"

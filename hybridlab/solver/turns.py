@@ -15,21 +15,23 @@ from ..miqp.search import HighsSearch
 from ..programs.model import Model
 from ..relaxation.search import RelaxationSearch
 from ..search.prefix_search import PrefixSearch
-from ..search.progress import OPTIMAL, Progress
+from ..search.progress import Progress
 
 Runner = PrefixSearch | RelaxationSearch | HighsSearch
 
 # The relaxations settle most small problems at once. The prefixes are weak until they have cuts.
-DELAYS = {RelaxationSearch: 0.0, HighsSearch: 0.05, PrefixSearch: 0.1}
+DELAYS = {RelaxationSearch: 0.0, HighsSearch: 0.02, PrefixSearch: 0.1}
 THIRD_PLACE = 10  # the factor on the time of the prefixes, which seldom win on linear costs
 TURN = 0.05  # of the time so far; turns lengthen, since the queues to compare grow too
 
 # A rough model of the seconds that the work takes.
 SECONDS_PER_CALL = 1.5e-4  # of a back end, with all that is done around it
-SECONDS_PER_LAW = 2e-4
-SECONDS_PER_QP = 1e-5
-SECONDS_PER_PRODUCT = 3e-10
-SECONDS_PER_LAYER = 6e-6
+SECONDS_PER_QP = 2e-5
+SECONDS_PER_PRODUCT = 4e-10
+SECONDS_PER_KIND = 5e-4  # of transition, in the abstraction
+SECONDS_PER_LAW = 7e-5
+SECONDS_PER_LAYER = 1e-5
+SECONDS_PER_REACH = 1e-8
 SECONDS_PER_ENTRY = 2.5e-7
 
 
@@ -39,7 +41,9 @@ def seconds(runner: Runner) -> float:
     total = SECONDS_PER_CALL * solver.calls + SECONDS_PER_QP * solver.solved
     total += SECONDS_PER_PRODUCT * solver.products
     if isinstance(runner, RelaxationSearch):
-        total += SECONDS_PER_LAYER * runner.tree.layers_swept + SECONDS_PER_LAW * runner.tree.laws
+        tree = runner.tree
+        total += SECONDS_PER_LAW * tree.laws
+        total += SECONDS_PER_LAYER * tree.layers_swept + SECONDS_PER_REACH * tree.reaches_read
     if isinstance(runner, HighsSearch):
         total += SECONDS_PER_ENTRY * runner.entries_read
     return total
@@ -52,9 +56,9 @@ def _delay(runner: Runner, model: Model) -> float:
     if runner.has_cuts:
         return -DELAYS[PrefixSearch]
 
-    # The abstraction takes a law and a QP for each kind of transition, all at once.
-    kinds = len({(step.limits, step.cost) for step in model.transitions})
-    return DELAYS[PrefixSearch] + (SECONDS_PER_LAW + SECONDS_PER_CALL) * kinds
+    # The abstraction takes a QP for each kind of transition, all at once.
+    kinds = set(zip(model.law_keys, map(model.domains.__getitem__, model.target), strict=True))
+    return DELAYS[PrefixSearch] + SECONDS_PER_KIND * len(kinds)
 
 
 def by_turns(runners: Sequence[Runner], model: Model, progress: Progress) -> Iterator[None]:
@@ -75,5 +79,5 @@ def by_turns(runners: Sequence[Runner], model: Model, progress: Progress) -> Ite
                     break
             else:  # the search has ended
                 del charged[runner]
-                if progress.is_settled_by(runner.lower_bound(), max(progress.gap, OPTIMAL)):
+                if progress.is_enough(runner.lower_bound()):
                     return
