@@ -228,6 +228,7 @@ class Model(Graph):
         """Return the terminal set and cost in mode `q`, as a piece of a QP."""
         return stage_of(self.terminal_law(q), self.domains[q], None)
 
+    @per_model
     def steps_without_feedback(self, t: int) -> float:
         """Return a number of steps over which transition `t` amplifies errors only harmlessly."""
         law = self.law(t)

@@ -146,5 +146,5 @@ class Search(Generic[N]):
 
     def lower_bound(self) -> float:
         """Return a number that no trajectory is below (Proposition 7.1)."""
-        waiting = min((node.lower_bound for node in self.queue), default=inf)
+        waiting = min([node.lower_bound for node in self.queue], default=inf)
         return min(self.progress.cost, self._closed, self._in_hand, waiting)

@@ -7,7 +7,9 @@ be asked for by name, enter it in `ORDERS`.
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from heapq import heappop, heappush
+from itertools import chain
 from math import inf
+from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 Order = Callable[[Any], Any]
@@ -76,8 +78,7 @@ class Queue(Generic[N]):
         return bool(self._heap)
 
     def __iter__(self) -> Iterator[N]:
-        yield from self._candidates
-        yield from (node for _, _, node in self._heap)
+        return chain(self._candidates, map(itemgetter(2), self._heap))
 
     def add_candidates(self, nodes: Iterable[N]) -> None:
         """Take in new nodes."""

@@ -69,7 +69,8 @@ def by_turns(runners: Sequence[Runner], model: Model, progress: Progress) -> Ite
         while charged:
             runner = min(charged, key=charged.__getitem__)
             is_third = isinstance(runner, PrefixSearch) and len(charged) > 2
-            is_third &= any(each.lower_bound() > runner.lower_bound() for each in charged)
+            if is_third:
+                is_third = max(each.lower_bound() for each in charged) > runner.lower_bound()
             before = seconds(runner)
             until = before + TURN * max(charged[runner], DELAYS[PrefixSearch])
             for _ in steps[runner]:
