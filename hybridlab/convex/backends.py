@@ -41,6 +41,7 @@ FEW_ROUNDS = {"eps_prox": -1e-5, "zero_tol": 1e-16}  # DAQP keeps the first abov
 ITERATIONS_PER_VARIABLE = 25  # a solve that needs more is going in circles, and a retry is quicker
 LARGEST_ONE_OFF = 20  # variables; a larger QP is worth a workspace from its first solve on
 PRODUCTS_PER_ENTRY = 10  # of the factor of the active rows, which each iteration updates
+SOFTENED = {"rho_soft": 1e-9, "primal_tol": TOLERANCE}
 SOFT = 8  # DAQP's mark for a row that may be violated at a price
 
 
@@ -94,11 +95,9 @@ class Daqp:
     def _update(self, qp: QP) -> bool:
         """Hand a QP to DAQP's workspace, and say whether it was accepted."""
         if self._model is None:
-            model = daqp.Model()
-            model.settings = self._settings  # before the set-up, which depends on them
-            flag, _ = model.setup(qp.H / qp.unit, qp.f / qp.unit, qp.A, qp.upper, qp.lower)
-            self._model = model if flag >= 0 else None
-            return flag >= 0
+            arrays = qp.H / qp.unit, qp.f / qp.unit, qp.A, qp.upper, qp.lower
+            self._model = _workspace(self._settings, *arrays)
+            return self._model is not None
         f = None if self._last and qp.f is self._last.f else qp.f / qp.unit
         lower = np.minimum(qp.lower, qp.upper - TOLERANCE / 1000)  # a new equality costs a set-up
         return self._model.update(f=f, bupper=qp.upper, blower=lower) >= 0
@@ -106,19 +105,27 @@ class Daqp:
     def _certificate(self, qp: QP) -> Claim | None:
         """DAQP gives no proof of infeasibility, but the violations of softened rows make one."""
         n = len(qp.f)
-        if self._softened is None:
-            model = daqp.Model()
-            model.settings = {"rho_soft": 1e-9, "primal_tol": TOLERANCE}
-            sense = np.zeros(len(qp.upper), np.intc)
-            sense[n:] = SOFT
-            if model.setup(np.eye(n), np.zeros(n), qp.A, qp.upper, qp.lower, sense)[0] < 0:
-                return None
+        sense = np.zeros(len(qp.upper), np.intc)
+        sense[n:] = SOFT
+        nearest = np.eye(n), np.zeros(n), qp.A, qp.upper, qp.lower, sense
+        if n <= LARGEST_ONE_OFF:
+            _, _, flag, info = daqp.solve(*nearest, **SOFTENED)
+        elif self._softened and self._softened.update(bupper=qp.upper, blower=qp.lower) >= 0:
+            _, _, flag, info = self._softened.solve()
+        elif model := _workspace(SOFTENED, *nearest):
             self._softened = model
-        elif self._softened.update(bupper=qp.upper, blower=qp.lower) < 0:
+            _, _, flag, info = model.solve()
+        else:
             return None
-        _, _, flag, info = self._softened.solve()
         self.products += info["iterations"] * qp.A.size
         return Claim(None, info["lam"][n:]) if flag > 0 else None
+
+
+def _workspace(settings: dict[str, float], *arrays: Any) -> Any:
+    """Set DAQP up for a series of solves. Return None if it refuses."""
+    model = daqp.Model()
+    model.settings = settings  # before the set-up, which depends on them
+    return model if model.setup(*arrays)[0] >= 0 else None
 
 
 HIGHS_OPTIONS: dict[str, Any] = {

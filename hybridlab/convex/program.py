@@ -110,9 +110,8 @@ def proves_infeasibility(qp: QP, y: Array) -> bool:
     """Whether the rows, added up with the weights `y`, give an inequality that no point meets."""
     n = len(qp.f)
     y = with_valid_signs(qp, y)
-    origin = np.zeros(n)
-    no_objective = QP(np.zeros((n, n)), origin, 0.0, qp.A, qp.lower, qp.upper, 1.0)
-    margin = check_minimum(no_objective, origin, y).lower_bound
+    weights = np.concatenate([-y.dot(qp.A), y])  # under which the entries of [w; A w] cancel
+    margin = -(1 - ROUNDING) * weights.dot(np.where(weights < _ZERO, qp.lower, qp.upper))
 
     # Rows that miss each other by less than rounding can explain are taken to meet.
     extent = np.maximum(qp.upper[:n], -qp.lower[:n])
