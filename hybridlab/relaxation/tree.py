@@ -34,7 +34,7 @@ FRACTIONAL = 1e-3  # a count nearer to a whole number is not worth a split
 
 # A step strays by the distance from the minimiser to its nearest law, plus this share of the
 # distance to the path's law. Where some law holds the minimiser, one child keeps nearly its bound.
-PATH_SHARE = 0.2
+PATH_SHARE = 0.3
 
 # Split at the earliest step that strays at least this fraction as far as the worst. The worst step
 # moves the bound most. But where the choice is only one of inputs, an early step settles more.
