@@ -84,7 +84,7 @@ def least_costs(model: Model, qp: str) -> list[float]:
     for t, (q, r) in enumerate(zip(model.source, model.target, strict=True)):
         key = model.law_keys[t], model.domains[r].key
         if key not in known:
-            known[key] = _least_cost(model, q, model.law(t), model.stage(t), solver)
+            known[key] = least_cost(model, q, model.law(t), [model.stage(t)], solver)
         costs.append(known[key])
     return costs
 
@@ -105,13 +105,16 @@ def _abstraction(model: Model, qp: str) -> Abstraction:
 
     terminal = {}
     for q in sorted(model.goals):
-        least = _least_cost(model, q, model.terminal_law(q), model.ending(q), Solver(qp))
+        least = least_cost(model, q, model.terminal_law(q), [model.ending(q)], Solver(qp))
         if least < inf:
             terminal[names[q]] = least
     return Abstraction(finite.System(moves, states=names), cost, terminal)
 
 
-def _least_cost(model: Model, q: int, law: Law, stage: Stage, solver: Solver) -> float:
-    """Bound from below the cost of a stage, over all the states of mode `q`."""
-    start = CondensedQP.anywhere_in(model.domains[q], stage.origin, law.units[: model.n])
-    return max(condense(start, [stage]).solve(solver).lower_bound, law.least_cost)
+def least_cost(model: Model, q: int, law: Law, stages: list[Stage], solver: Solver) -> float:
+    """Bound from below the cost of some stages, from any state of mode `q`.
+
+    The first stage follows `law`. With more than one, only an infinite result is a proof.
+    """
+    start = CondensedQP.anywhere_in(model.domains[q], stages[0].origin, law.units[: model.n])
+    return max(condense(start, stages).solve(solver).lower_bound, law.least_cost)

@@ -18,12 +18,12 @@ from .._checks import MAX_HORIZON, Array
 LARGEST_GROWTH = 100
 
 
-def steps_without_feedback(A: Array) -> float:
-    """Return a number of steps over which the powers of `A` grow harmlessly."""
+def steps_without_feedback(A: Array, most: int = MAX_HORIZON) -> float:
+    """Return a number of steps over which the powers of `A` grow harmlessly; infinity past `most`."""
     steps = 0
     power = A
     largest = LARGEST_GROWTH * abs(A - np.diag(A.diagonal())).max(initial=1)
-    while steps < MAX_HORIZON:
+    while steps < most:
         if abs(power).max(initial=0) > largest:
             return steps
         steps = 2 * steps or 1

@@ -26,7 +26,6 @@ directions. In the shapes below there are ``K`` steps, with ``P`` laws in all.
 
 from collections.abc import Sequence
 from math import inf
-from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -67,7 +66,7 @@ class Lifted(NamedTuple):
 def lifted(laws: Sequence[Law], costs: Sequence[Quadratic], steps: Indices) -> Lifted:
     """Lift some laws, given the quadratic part of each one's cost and the number of its step."""
     stack, base, inputs = _stacked(laws, costs, steps)
-    K, n = len(base), len(laws[0].A)
+    n = len(laws[0].A)
     reference = stack.reference[base]
     size = reference.shape[1]
 
@@ -79,24 +78,22 @@ def lifted(laws: Sequence[Law], costs: Sequence[Quadratic], steps: Indices) -> L
 
     # Each law's outputs, as a function of [1; z - reference], and those that all have in common.
     H0, roots = _common_curvature(stack.H, steps, base)
-    shifts = (stack.set_points - stack.set_points[base][steps]) * H0.any(1)[steps]
+    shifts = (stack.set_points - stack.set_points[base][steps]) * H0[steps].any(1)
     moved = np.flatnonzero(shifts.any(0))
     outputs = _outputs(stack, np.vecdot(H0[steps], shifts[:, None]), shifts, moved, roots)
     common = outputs[base]
     common[:, n + 1 :] = 0
     helpers = 1 + np.flatnonzero(~inputs.any(0))[n:]  # at their least price, no law is below zero
-    common[:, n, helpers] = np.minimum.reduceat(
-        outputs[:, n, helpers], steps.searchsorted(range(K))
-    )
+    common[:, n, helpers] = np.minimum.reduceat(outputs[:, n, helpers], stack.firsts)
 
     # Write both in terms of y, and factor the differences.
     noise = NOISE * (abs(outputs) + abs(common)[steps])
     differences = outputs - common[steps]
+    scale = np.append(1, units)
     for maps, origin in ((common, reference), (differences, stack.reference)):
         maps[:, :n, 0] += np.vecdot(maps[:, :n, 1:], origin[:, None])
-        maps *= np.append(1, units)
-    noise *= np.append(1, units)
-    U, E = _factored(differences, units[:n], noise)
+        maps *= scale
+    U, E = _factored(differences, units[:n], noise * scale)
 
     # Whatever U E fails to reproduce must be negligible on each law's box, or be paid for.
     misses = abs(differences - U @ E) + ROUNDING * abs(U) @ abs(E)
@@ -104,10 +101,10 @@ def lifted(laws: Sequence[Law], costs: Sequence[Quadratic], steps: Indices) -> L
     if (errors[:, :n] > TOLERANCE * units[:n]).any():
         raise NoRelaxation(UNLIKE)
 
-    maps = np.dstack([common, np.broadcast_to(U, (K, *U.shape))])
-    to_shifts, to_roots = np.split(U[n + 1 :], [len(moved)])
+    maps = np.concatenate([common, [U] * len(base)], 2)
+    to_roots = U[n + 1 + len(moved) :]
     error = np.eye(size, size + U.shape[1]) * units[:, None]  # from y to z - reference - s
-    error[moved, size:] = -to_shifts
+    error[moved, size:] = -U[n + 1 :][: len(moved)]
     H = error.T @ H0 @ error
     H[:, size:, size:] += to_roots.T @ to_roots
     constants = common[steps, n, 0] - errors[:, n]
@@ -142,7 +139,7 @@ def _stacked(
     """
     stack: Any = SimpleNamespace()
     for name in ("A", "B", "drift", "lower", "upper", "units", "prices"):
-        setattr(stack, name, np.array(list(map(attrgetter(name), laws))))
+        setattr(stack, name, np.array([getattr(law, name) for law in laws]))
     n, d = len(laws[0].A), costs[0].dimension
     stack.rows = np.concatenate([law.rows for law in laws])
     stack.limits = np.concatenate([law.limits for law in laws])
@@ -155,7 +152,7 @@ def _stacked(
     nearest = stack.set_points.clip(stack.lower, stack.upper)
     H, _, levels = expand_each(costs, nearest[:, :d])
     stack.H = embed.T @ H @ embed
-    firsts = steps.searchsorted(range(steps[-1] + 1))
+    stack.firsts = firsts = steps.searchsorted(range(steps[-1] + 1))
     base = np.lexsort((levels + np.vecdot(stack.prices, nearest[:, d:]), steps))[firsts]
     reference = nearest[base]
     actuators = _actuators(stack)
@@ -249,11 +246,19 @@ def _sizes(H: Array) -> Array:
 
 
 def least_rises(H: Array, directions: Array) -> Array:
-    """Return, for each Hessian and direction ``a``, the least ``y'Hy`` with ``a'y = 1``."""
+    """For each Hessian, weigh the directions so that ``y'Hy >= sum of weights * (a'y)**2``.
+
+    Alone, a direction would get ``1 / (a' inv(H) a)``. One move may serve directions that overlap,
+    so those share their weight. Of two equal directions, only one may be used in the sum.
+    """
+    if not directions.size or not H.any():
+        return np.zeros((len(H), len(directions)))
     sizes = _sizes(H)[:, None]
     values, vectors = np.linalg.eigh(H / sizes / sizes.mT)
-    parts = directions / sizes @ vectors
-    return 1 / (parts**2 / np.maximum(values - NOISE, NOISE)[:, None]).sum(2)
+    parts = directions / sizes @ vectors / np.sqrt(np.maximum(values - NOISE, NOISE))[:, None]
+    lengths = np.sqrt(np.vecdot(parts, parts))
+    overlaps = abs(parts @ parts.mT) * (directions[:, None] != directions).any(2)
+    return 1 / (lengths * (lengths + np.vecdot(overlaps, 1 / lengths[:, None])))
 
 
 def _factored(differences: Array, units: Array, noise: Array) -> tuple[Array, Array]:
@@ -264,7 +269,7 @@ def _factored(differences: Array, units: Array, noise: Array) -> tuple[Array, Ar
     """
     laws, height, width = differences.shape
     is_real = abs(differences) > noise
-    owners, entries = is_real.any(1).nonzero()
+    owners, entries = np.nonzero(is_real.any(1))
     if not len(owners):
         return np.zeros((height, 0)), differences[:, :0]
     matrix = (differences[owners, :, entries] * is_real[owners, :, entries]).T

@@ -12,7 +12,7 @@ a lower limit written as an upper limit on minus the extent.
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class Family:
     reaches : (sides, laws) ndarray
         How far each law reaches on those sides.
     rises : (sides, steps) ndarray
-        A move of ``e`` along a side changes the quadratic term by at least ``rises * e**2``.
+        Moves ``e`` along the sides make the quadratic term at least the sum of ``rises * e**2``.
     constants : (laws,) ndarray
         The constant cost of each law; infinite if no point can follow it.
     is_switch : (steps, variables) ndarray
@@ -85,7 +85,7 @@ class Family:
         least, most = lower[:, variables], upper[:, variables]
         scaled = lift.dynamics[0, :, 1:] / lift.units[:n, None]
         gain = None
-        if length > steps_without_feedback(scaled[:, :n]):
+        if k and length > steps_without_feedback(scaled[:, :n], length):
             gain = stabilising_gain(scaled[:, :n], scaled[:, variables])
         if gain is not None:  # the inputs are no longer variables, so their limits become rows
             y[variables] += gain @ y[:n]
@@ -154,15 +154,13 @@ class Relaxation:
         for number, step in enumerate(steps):
             members[_shape(step)].append(number)
         families = []
-        stages: Any = [None] * len(edges)
+        stages: dict[int, Stage] = {}
         for group in members.values():
             family = Family([steps[number] for number in group], len(edges))
-            layers = np.flatnonzero(np.isin(numbers, group))
-            within = np.searchsorted(group, numbers[layers])
+            layers, within = (numbers[:, None] == group).nonzero()
             families.append((family, layers, within))
-            for layer, step in zip(layers.tolist(), within.tolist(), strict=True):
-                stages[layer] = family.stages[step]
-        self.stages: list[Stage] = stages
+            stages.update(zip(group, family.stages, strict=True))
+        self.stages = [stages[number] for number in numbers.tolist()]
         self._tabulate(families)
 
     def _tabulate(self, families: Sequence[tuple[Family, Indices, Indices]]) -> None:

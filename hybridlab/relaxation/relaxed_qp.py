@@ -128,7 +128,7 @@ class RelaxedQP:
         if multipliers is not None:
             rates = _both_sides(multipliers[:extents], -multipliers[:extents])[sides]
             for_slack = (np.maximum(rates, 0)[:, None] * (furthest - reaches)).sum(0)
-            for_distance = (relaxation.rises[:, None] * excess * excess).max(0)
+            for_distance = (relaxation.rises[:, None] * excess * excess).sum(0)
             prices = prices + (for_slack + for_distance).take(self._cells)
         return RelaxedAnswer(lower_bound, w, prices, excess, excess.max(0).take(self._cells))
 

@@ -14,7 +14,7 @@ from math import inf
 import numpy as np
 
 from .._checks import Array, instance
-from ..bounds.abstraction import least_costs
+from ..bounds.abstraction import least_cost, least_costs
 from ..bounds.value_function import Levels, ValueFunction, evaluate
 from ..convex.program import INFEASIBLE, Answer
 from ..convex.qp import Solver
@@ -225,10 +225,7 @@ class PrefixTree:
         if self._failures[first, second] == 2:  # one failure may never come again
             model = self.model
             stages = [model.stage(first), model.stage(second)]
-            domain = model.domains[model.source[first]]
-            units = model.law(first).units[: model.n]
-            start = CondensedQP.anywhere_in(domain, stages[0].origin, units)
-            if condense(start, stages).solve(self.solver).lower_bound == inf:
+            if least_cost(model, model.source[first], model.law(first), stages, self.solver) == inf:
                 self._impossible.add((first, second))
 
     def _qp_of(self, node: Node) -> CondensedQP:
