@@ -18,7 +18,7 @@ from .program import (
     check_minimum,
     proves_infeasibility,
 )
-from .retries import narrowed, retries, sharpened
+from .retries import retries, sharpened
 
 GAP = 1e-8  # the accepted distance from a minimum to its proven bound, as a fraction of the minimum
 CUT_GAP = 100 * GAP  # for cuts; a looser one weakens them a little, and saves retries
@@ -84,11 +84,7 @@ class Solver:
                     return Answer(float(verdict.lower_bound), point, verdict.multipliers)
                 if verdict.lower_bound > proven:
                     proven = float(verdict.lower_bound)
-
-        # Every proof ranges over the box of the variables, so a huge one may be what weakens them.
         remaining()
-        if narrow := narrowed(qp):
-            return self.solve(narrow)._replace(multipliers=None)
         self.unsure += 1
         return Answer(proven)
 

@@ -14,7 +14,6 @@ from .._checks import Array
 from .backends import Claim, Daqp, Highs
 from .program import QP, ROUNDING, TOLERANCE, Verdict, check_minimum, with_valid_signs
 
-FAR_SMALLER = 100
 NEARLY_ACTIVE = 1e-7  # a limit this near is taken to bind; more would suit a rougher solver
 # Each row's slack, in tolerances, and DAQP's added curvature. The second suits flat sets.
 EXACT_THEN_LENIENT = ((0, 1e-6), (2, 1e-2))
@@ -69,22 +68,6 @@ def _in_other_units(qp: QP, scale: Array, slack: float, eps_prox: float) -> Clai
         w = None if claim.minimiser is None else scale * claim.minimiser
         return Claim(w, claim.multipliers / sizes)
     return None
-
-
-def narrowed(qp: QP) -> QP | None:
-    """Shrink the box of the variables to what the rows allow, if that is far smaller."""
-    n = len(qp.f)
-    rows_alone = qp._replace(H=0 * qp.H, constant=0.0, unit=1.0)
-    backend = Highs(rows_alone)
-    lower, upper = qp.lower.copy(), qp.upper.copy()
-    for i, axis in enumerate(np.eye(n)):
-        for sign, side in (1, lower), (-1, upper):
-            program = rows_alone._replace(f=sign * axis)
-            if (claim := backend.solve(program)) and claim.minimiser is not None:
-                least = check_minimum(program, claim.minimiser, claim.multipliers).lower_bound
-                side[i] = sign * max(sign * side[i], least - 1)
-    has_shrunk = FAR_SMALLER * (upper - lower)[:n] < (qp.upper - qp.lower)[:n]
-    return qp._replace(lower=lower, upper=upper) if has_shrunk.any() else None
 
 
 def sharpened(qp: QP, w: Array, y: Array) -> Iterator[tuple[Array, Verdict]]:

@@ -56,7 +56,7 @@ def gives_nan(program):
 
 def break_backend(monkeypatch, name, claim):
     class Broken:
-        iterations = 0
+        products = 0
 
         def __init__(self, program):
             pass
