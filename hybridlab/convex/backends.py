@@ -40,7 +40,7 @@ DAQP_SETTINGS = {
 FEW_ROUNDS = {"eps_prox": -1e-5, "zero_tol": 1e-16}  # DAQP keeps the first above the second's root
 ITERATIONS_PER_VARIABLE = 25  # a solve that needs more is going in circles, and a retry is quicker
 LARGEST_ONE_OFF = 20  # variables; a larger QP is worth a workspace from its first solve on
-PRODUCTS_PER_ENTRY = 10  # of the factor of the active rows, which each iteration updates
+PRODUCTS_PER_ENTRY = 14  # of the factor of the active rows, which each iteration updates
 SOFTENED = {"rho_soft": 1e-9, "primal_tol": TOLERANCE}
 SOFT = 8  # DAQP's mark for a row that may be violated at a price
 
@@ -97,6 +97,7 @@ class Daqp:
         if self._model is None:
             arrays = qp.H / qp.unit, qp.f / qp.unit, qp.A, qp.upper, qp.lower
             self._model = _workspace(self._settings, *arrays)
+            self.products += len(qp.f) * qp.A.size // 2
             return self._model is not None
         f = None if self._last and qp.f is self._last.f else qp.f / qp.unit
         lower = np.minimum(qp.lower, qp.upper - TOLERANCE / 1000)  # a new equality costs a set-up
@@ -117,7 +118,7 @@ class Daqp:
             _, _, flag, info = model.solve()
         else:
             return None
-        self.products += info["iterations"] * qp.A.size
+        self.products += info["iterations"] * qp.A.size // 2
         return Claim(None, info["lam"][n:]) if flag > 0 else None
 
 
@@ -167,7 +168,7 @@ class Highs:
         highs.changeRowsBounds(r, np.arange(r), qp.lower[n:], qp.upper[n:])
         highs.setOptionValue("time_limit", highs.getRunTime() + remaining())
         highs.run()
-        self.products += highs.getInfoValue("simplex_iteration_count")[1] * qp.A.size
+        self.products += highs.getInfoValue("simplex_iteration_count")[1] * qp.A.size // 2
         status = highs.getModelStatus().name
         if status == "kOptimal":
             solution = highs.getSolution()

@@ -120,7 +120,6 @@ class Solver:
         yield self._ask(BACKENDS["daqp"](qp), qp)
         for retry in retries(qp):
             remaining()
-            self.calls += 1
             self.products += RETRY_ITERATIONS * qp.A.size
             yield retry
 

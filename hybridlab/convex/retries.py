@@ -43,7 +43,6 @@ def _scales(qp: QP) -> Iterator[Array]:
     if effects.any():
         effect = effects[effects > 0].min()
         by_curvature = np.minimum(by_rows, np.sqrt(effect) / np.sqrt(np.maximum(curvature, 1e-300)))
-        yield by_curvature
         yield np.minimum(by_curvature, effect / np.maximum(abs(qp.f), 1e-150))
     yield by_rows
     yield widths

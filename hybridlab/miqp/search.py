@@ -14,7 +14,7 @@ import numpy as np
 from ..convex.clock import remaining
 from ..convex.qp import Solver
 from ..hybrid.problem import Problem
-from ..programs.model import model_of
+from ..programs.model import Model, model_of, per_model
 from ..search.attempts import best_along
 from ..search.progress import Progress
 from .formulation import Formulation
@@ -27,10 +27,11 @@ ENTRIES_PER_STEP = 70  # beside one for each transition; a guess, until the matr
 ROOT_PASSES = 4  # between two callbacks before the first branching, when it makes most of its cuts
 
 
-def why_not(problem: Problem) -> str | None:
+@per_model
+def why_not(model: Model) -> str | None:
     """Say why HiGHS cannot be given a problem, or return None if it can."""
-    costs = {step.cost for step in model_of(problem).transitions} | {problem.terminal_cost}
-    if any(cost and cost.quadratic.H.any() for cost in costs):
+    costs = {step.cost for step in model.transitions} | {model.last_cost}
+    if any(cost.quadratic.H.any() for cost in costs):
         return "some costs are quadratic"
     return None
 
@@ -66,7 +67,7 @@ class HighsSearch:
 
     def steps(self) -> Generator[None, None, None]:
         """Search, and pause after each small piece of work."""
-        self.doubt = why_not(self._problem)
+        self.doubt = why_not(self._model)
         if self.doubt:
             return
 

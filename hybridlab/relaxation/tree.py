@@ -10,7 +10,6 @@ input is on, that one split does the work of thousands.
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 from math import inf
 from typing import Any
 
@@ -76,7 +75,7 @@ class RelaxationTree:
         self.reaches_read = 0
         self.laws = 0
         self._progress = progress
-        self._relaxed_qp = lru_cache(QPS_KEPT)(self._new_relaxed_qp)
+        self._qps: dict[int, RelaxedQP] = {}
         self._latest: Any = None  # the QP, minimiser, strays and path of the node bounded last
         self._finished = 0
 
@@ -114,7 +113,8 @@ class RelaxationTree:
         allowed, counts = qp.within_reach, qp.any_counts
         if node.edges is not None:
             allowed, counts = np.unpackbits(node.edges, count=len(allowed)).view(bool), node.counts
-        allowed = graph.through(np.where(allowed, 0, inf)) < inf
+        if node.edges is None or not graph.is_chain:
+            allowed = graph.through(np.where(allowed, 0, inf)) < inf
         if not allowed.any():
             node.lower_bound = inf
             return
@@ -184,12 +184,13 @@ class RelaxationTree:
         *transitions, last_mode = qp.relaxation.graph.labels[path].tolist()
         return self.model.source[transitions[0]] if transitions else last_mode, transitions
 
-    def _new_relaxed_qp(self, length: int) -> RelaxedQP | None:
-        relaxation = relaxation_of(self.model, self._starts, length)
-        if relaxation is None:
-            return None
-        self.laws += relaxation.size
-        return RelaxedQP(relaxation, self.problem.state, self.solver)
+    def _relaxed_qp(self, length: int) -> RelaxedQP | None:
+        if length not in self._qps and (made := relaxation_of(self.model, self._starts, length)):
+            if len(self._qps) == QPS_KEPT:
+                self._qps.clear()
+            self.laws += made.size
+            self._qps[length] = RelaxedQP(made, self.problem.state, self.solver)
+        return self._qps.get(length)
 
 
 def _split(

@@ -111,7 +111,8 @@ def solve(
     13
     """
     started = perf_counter()
-    shared = Progress(model_of(problem), amount(gap, "gap"), started)
+    model = model_of(problem)
+    shared = Progress(model, amount(gap, "gap"), started)
     given = as_bound(problem, bound)
     seconds = inf if time_limit is None else amount(time_limit, "time_limit")
     budget = inf if max_iterations is None else count(max_iterations, "max_iterations")
@@ -131,13 +132,13 @@ def solve(
     relaxations = RelaxationSearch(problem, Solver(qp), shared)
     highs = HighsSearch(problem, Solver(qp), shared)
     runners: list[Runner] = [relaxations, highs, prefixes]
-    if search == "highs" and (objection := why_not(problem)):
+    if search == "highs" and (objection := why_not(model)):
         raise ValueError(f'search="highs" cannot be used, since {objection}')
 
     def run() -> Generator[None, None, None]:
         """Run one search or all, and pause after each small piece of work."""
         if search is None:
-            yield from by_turns(runners, model_of(problem), shared)
+            yield from by_turns(runners, model, shared)
         elif search == "highs":
             yield from highs.steps()
         elif search == "relaxation":

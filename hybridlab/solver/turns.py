@@ -11,7 +11,7 @@ Time is estimated from counts, not read from the clock, so a solve takes the sam
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 
-from ..miqp.search import HighsSearch
+from ..miqp.search import HighsSearch, why_not
 from ..programs.model import Model
 from ..relaxation.search import RelaxationSearch
 from ..search.prefix_search import PrefixSearch
@@ -29,7 +29,7 @@ SECONDS_PER_CALL = 1.5e-4  # of a back end, with all that is done around it
 SECONDS_PER_QP = 2e-5
 SECONDS_PER_PRODUCT = 4e-10
 SECONDS_PER_KIND = 5e-4  # of transition, in the abstraction
-SECONDS_PER_LAW = 7e-5
+SECONDS_PER_LAW = 1.2e-4
 SECONDS_PER_LAYER = 1e-5
 SECONDS_PER_REACH = 1e-8
 SECONDS_PER_ENTRY = 2.5e-7
@@ -58,7 +58,8 @@ def _delay(runner: Runner, model: Model) -> float:
 
     # The abstraction takes a QP for each kind of transition, all at once.
     kinds = set(zip(model.law_keys, map(model.domains.__getitem__, model.target), strict=True))
-    return DELAYS[PrefixSearch] + SECONDS_PER_KIND * len(kinds)
+    factor = 1 if why_not(model) else THIRD_PLACE
+    return DELAYS[PrefixSearch] + factor * SECONDS_PER_KIND * len(kinds)
 
 
 def by_turns(runners: Sequence[Runner], model: Model, progress: Progress) -> Iterator[None]:
