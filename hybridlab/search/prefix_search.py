@@ -140,8 +140,9 @@ class PrefixSearch:
     def _search_and_strengthen(self, tree: PrefixTree) -> Iterator[None]:
         """Search, and whenever that has cost about as much as a stronger bound would, buy one.
 
-        Some new cuts go at random states. Others go where the search has been: at states of the
-        incumbent, of the nodes left open, and of those met in a short dive. Then it starts again.
+        The first round spreads cuts at random states. Each round cuts where the search has been: at
+        states of the incumbent, of the nodes left open, and of those met in a short dive. Then it
+        starts again.
         """
         learner = Learner(self._model, self.levels, self.solver)
         horizon = self._problem.horizon
@@ -166,7 +167,8 @@ class PrefixSearch:
                     visited[horizon - k].insert(0, state)  # the first is always picked
 
             for steps_left, q in self._places:
-                spread_cuts(learner, steps_left, q, SPREAD_EFFORT)
+                if growth == 1:
+                    spread_cuts(learner, steps_left, q, SPREAD_EFFORT)
                 if visited[steps_left]:
                     states = far_apart(np.array(visited[steps_left]), CUTS_PER_ROUND)
                     nearest = np.clip(states, *self._model.domains[q].bounding_box)
