@@ -111,13 +111,11 @@ class Daqp:
         nearest = np.eye(n), np.zeros(n), qp.A, qp.upper, qp.lower, sense
         if n <= LARGEST_ONE_OFF:
             _, _, flag, info = daqp.solve(*nearest, **SOFTENED)
-        elif self._softened and self._softened.update(bupper=qp.upper, blower=qp.lower) >= 0:
-            _, _, flag, info = self._softened.solve()
-        elif model := _workspace(SOFTENED, *nearest):
-            self._softened = model
-            _, _, flag, info = model.solve()
         else:
-            return None
+            model = self._softened = self._softened or _workspace(SOFTENED, *nearest)
+            if not model or model.update(bupper=qp.upper, blower=qp.lower) < 0:
+                return None
+            _, _, flag, info = model.solve()
         self.products += info["iterations"] * qp.A.size // 2
         return Claim(None, info["lam"][n:]) if flag > 0 else None
 

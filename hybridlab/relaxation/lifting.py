@@ -152,21 +152,17 @@ def _stacked(
     nearest = stack.set_points.clip(stack.lower, stack.upper)
     H, _, levels = expand_each(costs, nearest[:, :d])
     stack.H = embed.T @ H @ embed
-    stack.firsts = firsts = steps.searchsorted(range(steps[-1] + 1))
-    base = np.lexsort((levels + np.vecdot(stack.prices, nearest[:, d:]), steps))[firsts]
+    stack.firsts = steps.searchsorted(range(steps[-1] + 1))
+    base = np.lexsort((levels + np.vecdot(stack.prices, nearest[:, d:]), steps))[stack.firsts]
     reference = nearest[base]
     actuators = _actuators(stack)
     if actuators.any():  # a copy of the input that is not in use stays at zero
         reference[:, n:] = 0
 
-    # A spare helper stays at zero, so it may have the price of the others.
-    dearest = np.maximum.reduceat(stack.prices, firsts)[steps]
-    prices = np.where(stack.prices > 0, stack.prices, dearest)
-    _, gradients, levels = expand_each(costs, reference[steps, :d])
-    stack.gradient = np.hstack([gradients, prices])
-    stack.level = levels + np.vecdot(prices, reference[steps, d:])
-
     stack.reference = reference[steps]
+    _, gradients, levels = expand_each(costs, stack.reference[:, :d])
+    stack.gradient = np.hstack([gradients, stack.prices])
+    stack.level = levels + np.vecdot(stack.prices, stack.reference[:, d:])
     inputs = np.eye(d - n, reference.shape[1], n)
     if actuators.any():
         inputs = inputs[:, _copy_inputs(stack, actuators)]
