@@ -20,7 +20,7 @@ from ..search.progress import Progress
 Runner = PrefixSearch | RelaxationSearch | HighsSearch
 
 # The relaxations settle most small problems at once. The prefixes are weak until they have cuts.
-DELAYS = {RelaxationSearch: 0.0, HighsSearch: 0.02, PrefixSearch: 0.1}
+DELAYS = {RelaxationSearch: 0.0, HighsSearch: 0.035, PrefixSearch: 0.1}
 THIRD_PLACE = 10  # the factor on the time of the prefixes, which seldom win on linear costs
 TURN = 0.05  # of the time so far; turns lengthen, since the queues to compare grow too
 
