@@ -19,7 +19,7 @@ LARGEST_GROWTH = 100
 
 
 def steps_without_feedback(A: Array, most: int = MAX_HORIZON) -> float:
-    """Return a number of steps over which the powers of `A` grow harmlessly; infinity past `most`."""
+    """Return a number of steps over which the powers of `A` grow harmlessly, or inf past `most`."""
     steps = 0
     power = A
     largest = LARGEST_GROWTH * abs(A - np.diag(A.diagonal())).max(initial=1)

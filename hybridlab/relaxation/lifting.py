@@ -245,7 +245,7 @@ def least_rises(H: Array, directions: Array) -> Array:
     """For each Hessian, weigh the directions so that ``y'Hy >= sum of weights * (a'y)**2``.
 
     Alone, a direction would get ``1 / (a' inv(H) a)``. One move may serve directions that overlap,
-    so those share their weight. Of two equal directions, only one may be used in the sum.
+    so those share their weight.
     """
     if not directions.size or not H.any():
         return np.zeros((len(H), len(directions)))
@@ -253,8 +253,7 @@ def least_rises(H: Array, directions: Array) -> Array:
     values, vectors = np.linalg.eigh(H / sizes / sizes.mT)
     parts = directions / sizes @ vectors / np.sqrt(np.maximum(values - NOISE, NOISE))[:, None]
     lengths = np.sqrt(np.vecdot(parts, parts))
-    overlaps = abs(parts @ parts.mT) * (directions[:, None] != directions).any(2)
-    return 1 / (lengths * (lengths + np.vecdot(overlaps, 1 / lengths[:, None])))
+    return 1 / (lengths * np.vecdot(abs(parts @ parts.mT), 1 / lengths[:, None]))
 
 
 def _factored(differences: Array, units: Array, noise: Array) -> tuple[Array, Array]:

@@ -55,7 +55,8 @@ class Family:
     reaches : (sides, laws) ndarray
         How far each law reaches on those sides.
     rises : (sides, steps) ndarray
-        Moves ``e`` along the sides make the quadratic term at least the sum of ``rises * e**2``.
+        Moves ``e`` along the sides make the quadratic term at least the sum of ``rises * e**2``,
+        if at most one of two opposite sides is moved.
     constants : (laws,) ndarray
         The constant cost of each law; infinite if no point can follow it.
     is_switch : (steps, variables) ndarray
@@ -110,7 +111,8 @@ class Family:
         is_limited = np.tile(np.arange(len(extents)) >= (0 if gain is None else k), 2)
         self.sides = np.flatnonzero(is_limited & (reaches < self.widest[owners]).any(0))
         self.reaches = reaches[:, self.sides].T
-        self.rises = least_rises(lift.H, lift.directions[np.tile(extents, 2)[self.sides]]).T
+        moved, of_side = np.unique(np.tile(extents, 2)[self.sides], return_inverse=True)
+        self.rises = least_rises(lift.H, lift.directions[moved]).T[of_side]
         is_empty = (lift.lower > lift.upper + OUT_OF_REACH).any(1)
         self.constants = np.where(is_empty, inf, lift.constants)
 

@@ -37,6 +37,20 @@ def test_small_qps(name, H, A, b, minimum):
     assert Solver(name).solve(program).lower_bound == pytest.approx(minimum, abs=1e-7)
 
 
+def test_highs_gives_up_at_its_iteration_limit(monkeypatch):
+    """Minimise the sum of 30 variables, of which any two neighbours add up to at least 1."""
+    A = np.eye(29, 30) + np.eye(29, 30, 1)
+    lower, upper = np.repeat([0.0, 1], [30, 29]), np.full(59, 9.0)
+    program = QP(np.zeros((30, 30)), np.ones(30), 0.0, A, lower, upper, 1.0)
+    assert backends.Highs(program).solve(program).minimiser.sum() == pytest.approx(15)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(backends, "ITERATIONS_PER_VARIABLE", 0)
+        stopped = backends.Highs(program)
+    assert stopped.solve(program) is None
+    assert Solver().solve(program, stopped).lower_bound == pytest.approx(15)
+
+
 def silent(program):
     return None
 

@@ -1,6 +1,5 @@
 """The steps of a list share what the builders make, and a problem that is dropped is freed."""
 
-import gc
 from weakref import ref
 
 import pytest
@@ -56,6 +55,4 @@ def test_a_problem_that_is_dropped_is_freed(build, is_solved):
     t = problem.system.transitions[-1]
     parts = [ref(part) for part in (problem.system, t, t.inputs, t.guard, t.limits, t.cost)]
     del problem, t
-    if is_solved:  # a search may leave cycles, but the builders leave none
-        gc.collect()
     assert [part() for part in parts] == [None] * len(parts)

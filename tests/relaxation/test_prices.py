@@ -67,6 +67,18 @@ def test_curvature_prices_an_input_that_the_minimiser_does_not_take():
     assert np.array(pairs) == pytest.approx(np.array([[1, 1], [4, 4]]), abs=1e-6)
 
 
+@pytest.mark.parametrize(("coupling", "costs"), [(0, [4, 4]), (1, [2, 2]), (-1, [6, 6])])
+def test_curvature_is_charged_for_each_input_and_never_twice(coupling, costs):
+    """The relaxed inputs are 0, and the real ones (1, -1) or (-1, 1). The costs are by hand."""
+    cost = hl.Quadratic.tracking(0, [[2, coupling], [coupling, 2]])
+    moves = [step(1, [0, 0], box(u, u), cost) for u in ([1, -1], [-1, 1])]
+    bounds, real = np.transpose(list(bounds_and_costs(stay(box(-9, 9), moves, [0], 1))))
+    assert real == pytest.approx(costs, abs=1e-6)
+    assert (bounds <= real + 1e-6).all()
+    if coupling >= 0:  # the signs of the moves are not known, so the bound allows for the worse
+        assert bounds == pytest.approx(costs, abs=1e-6)
+
+
 @pytest.mark.parametrize("unit", [1, 0.7, 1e-3, 1e6])
 def test_tolls_that_cancel(unit, search):
     """Along the modes 0, 2, 2, 0 the tolls are 0.3 - 0.1 - 0.2, and no path is cheaper."""
