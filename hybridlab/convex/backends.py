@@ -2,7 +2,7 @@
 
 A back end is made for the matrices ``H`` and ``A`` of a `QP`, and then solves any QP that has
 those, each time starting from its last solution. It counts the `products`, or multiplications,
-that its iterations roughly take. Nothing that it says is trusted: `Solver` checks every claim.
+that its work roughly takes. Nothing that it says is trusted: `Solver` checks every claim.
 """
 
 import ctypes

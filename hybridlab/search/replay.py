@@ -22,7 +22,7 @@ from ..hybrid.system import Transition
 
 LARGEST_MISS = 1e-7
 NOISE = 1e-13  # the relative error that a whole computation may gather
-CANCELLING = 1e6  # a cost whose terms exceed it by less still has nine digits
+CANCELLING = 1e6  # terms up to this much larger than their sum leave it nine digits
 LEAST_MOTION = 1e-4  # as a fraction of a set's size, for a trajectory that hardly moves
 
 

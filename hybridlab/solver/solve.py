@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from .._checks import amount, choice, count
+from .._checks import amount, choice, count, function
 from ..bounds.bound import Bound, as_bound
 from ..convex.clock import OutOfTime, limited, remaining
 from ..convex.qp import Solver
@@ -120,8 +120,7 @@ def solve(
     if not callable(order):
         choice(order, ORDERS, "order, unless it is a function,")
         order = ORDERS[order]
-    if upper is not None and not callable(upper):
-        raise TypeError(f"upper must be a function of a node, not {type(upper).__name__}")
+    function(upper, "upper", "a node")
     choice(learn, (*METHODS, False, None), "learn")
     if learn is None and not isinstance(bound, str):
         learn = STRENGTHEN
