@@ -22,9 +22,9 @@ from .scaled import ScaledModel
 from .stepping import ASKS, FOUND, callbacks
 
 # Work is counted in passes over the matrix. HiGHS makes about one between two callbacks.
-SET_UP_PASSES = 20
-ENTRIES_PER_STEP = 70  # beside one for each transition; a guess, until the matrix is written
-ROOT_PASSES = 4  # between two callbacks before the first branching, when it makes most of its cuts
+SET_UP_PASSES = 45
+ENTRIES_PER_STEP = 50  # beside one for each transition; a guess, until the matrix is written
+ROOT_PASSES = 7  # between two callbacks before the first branching, when it makes most of its cuts
 
 
 @per_model

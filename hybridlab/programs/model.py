@@ -209,10 +209,12 @@ class Model(Graph):
 
     def _region(self, q: int, limits: Polytope, inputs: Array, pieces: Sequence[Pieces]) -> Region:
         """Return the region of a law. Laws that differ only in a price share it."""
-        key = self.domains[q].key, limits.key, inputs.tobytes(), pieces
-        if key not in self._regions:
-            self._regions[key] = with_helpers(region_of(self.domains[q], limits, inputs), pieces)
-        return self._regions[key]
+        place = self.domains[q].key, limits.key, inputs.tobytes()
+        if (place, pieces) not in self._regions:
+            if (place, ()) not in self._regions:
+                self._regions[place, ()] = region_of(self.domains[q], limits, inputs)
+            self._regions[place, pieces] = with_helpers(self._regions[place, ()], pieces)
+        return self._regions[place, pieces]
 
     def stage(self, t: int, step: int = 0) -> Stage:
         """Return transition `t` as a piece of a QP in which `step` others come before it."""

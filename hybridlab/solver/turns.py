@@ -29,10 +29,10 @@ SECONDS_PER_CALL = 1.5e-4  # of a back end, with all that is done around it
 SECONDS_PER_QP = 2e-5
 SECONDS_PER_PRODUCT = 4e-10
 SECONDS_PER_KIND = 5e-4  # of transition, in the abstraction
-SECONDS_PER_LAW = 1.2e-4
+SECONDS_PER_LAW = 2e-4
 SECONDS_PER_LAYER = 1e-5
 SECONDS_PER_REACH = 1e-8
-SECONDS_PER_ENTRY = 2.5e-7
+SECONDS_PER_ENTRY = 1.6e-7
 
 
 def seconds(runner: Runner) -> float:
