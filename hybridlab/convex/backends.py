@@ -41,7 +41,7 @@ FEW_ROUNDS = {"eps_prox": -1e-5, "zero_tol": 1e-16}  # DAQP keeps the first abov
 ITERATIONS_PER_VARIABLE = 25  # a solve that needs more is going in circles, and a retry is quicker
 LARGEST_ONE_OFF = 20  # variables; a larger QP is worth a workspace from its first solve on
 PRODUCTS_PER_ENTRY = 14  # of the factor of the active rows, which each iteration updates
-SOFTENED = {"rho_soft": 1e-9, "primal_tol": TOLERANCE}
+SOFTENED = {"rho_soft": 1e-9, "primal_tol": TOLERANCE}  # the settings for a certificate
 SOFT = 8  # DAQP's mark for a row that may be violated at a price
 
 

@@ -101,12 +101,13 @@ def lifted(laws: Sequence[Law], costs: Sequence[Quadratic], steps: Indices) -> L
     if (errors[:, :n] > TOLERANCE * units[:n]).any():
         raise NoRelaxation(UNLIKE)
 
+    # The rows of U follow the outputs: the next state, the linear cost, then s, and last v.
     maps = np.concatenate([common, [U] * len(base)], 2)
-    to_roots = U[n + 1 + len(moved) :]
+    first_root = n + 1 + len(moved)
     error = np.eye(size, size + U.shape[1]) * units[:, None]  # from y to z - reference - s
-    error[moved, size:] = -U[n + 1 :][: len(moved)]
+    error[moved, size:] = -U[n + 1 : first_root]
     H = error.T @ H0 @ error
-    H[:, size:, size:] += to_roots.T @ to_roots
+    H[:, size:, size:] += U[first_root:].T @ U[first_root:]
     constants = common[steps, n, 0] - errors[:, n]
     template = _template(stack, units, lower, upper, E)
     return Lifted(reference, units, inputs, maps[:, :n], H, maps[:, n, 1:], constants, *template)
@@ -249,9 +250,13 @@ def least_rises(H: Array, directions: Array) -> Array:
     """
     if not directions.size or not H.any():
         return np.zeros((len(H), len(directions)))
+
+    # Change to the coordinates in which H is the identity.
     sizes = _sizes(H)[:, None]
     values, vectors = np.linalg.eigh(H / sizes / sizes.mT)
     parts = directions / sizes @ vectors / np.sqrt(np.maximum(values - NOISE, NOISE))[:, None]
+
+    # There, divide each weight by the sum of its direction's absolute cosines with all of them.
     lengths = np.sqrt(np.vecdot(parts, parts))
     return 1 / (lengths * np.vecdot(abs(parts @ parts.mT), 1 / lengths[:, None]))
 
