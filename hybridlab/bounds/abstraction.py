@@ -90,6 +90,13 @@ def least_costs(model: Model, qp: str) -> list[float]:
 
 
 @per_model
+def can_follow(model: Model, first: int, second: int) -> bool:
+    """Return False if it is proven that no state can take these two transitions in a row."""
+    stages = [model.stage(first), model.stage(second)]
+    return least_cost(model, model.source[first], model.law(first), stages, Solver()) < inf
+
+
+@per_model
 def _abstraction(model: Model, qp: str) -> Abstraction:
     names = model.names
     if model.horizon is not None:

@@ -1,6 +1,7 @@
 """A lower bound on the cost-to-go, for every mode and number of steps left, as users see it."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from itertools import islice
 from math import inf
 from os import PathLike
@@ -94,7 +95,7 @@ class Bound(Frozen):
         cuts = function.feasibility_cuts
         return domain & Polytope(cuts[:, 1:], -cuts[:, 0])
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of cuts held, feasibility cuts included."""
         return sum(function.size for level in self.held for function in level)

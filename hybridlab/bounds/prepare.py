@@ -10,6 +10,7 @@ from ..convex.clock import OutOfTime, limited, remaining
 from ..convex.qp import Solver
 from ..hybrid.problem import Problem
 from ..programs.model import Model
+from .abstraction import can_follow
 from .bound import Bound
 from .learner import Learner
 from .value_function import Levels
@@ -60,6 +61,7 @@ def prepare_bound(
     inf
     """
     bound = Bound(problem)
+    model = bound.model
     solver = Solver(qp)
     if amount(effort, "effort") > 1000:
         raise ValueError(f"effort must be at most 1000, not {effort!r}")
@@ -69,9 +71,14 @@ def prepare_bound(
     try:
         with limited(seconds):
             levels = bound.levels(problem.horizon, solver)
-            learner = Learner(bound.model, levels, solver)
-            for steps_left, q in _places(bound.model, levels, progress):
+            learner = Learner(model, levels, solver)
+            for steps_left, q in _places(model, levels, progress):
                 spread_cuts(learner, steps_left, q, effort)
+
+            # A search would ask these questions too, and the model keeps the answers.
+            for first, q in enumerate(model.target):
+                for second in model.leaving[q]:
+                    can_follow(model, first, second)
     except OutOfTime:
         remaining()  # an enclosing limit is not ours to handle
     return bound.with_levels(levels)

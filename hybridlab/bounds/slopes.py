@@ -20,8 +20,9 @@ from .backup import Backup, Cuts
 # needlessly steep cuts at the edge of the states that can finish.
 SPRING_STIFFNESS = 1e3
 # Steep slopes do well at one state and badly at its neighbours. A larger penalty gives cuts that
-# are lower at their state and serve more widely.
-STEEPNESS_PENALTY = 1e-2
+# are lower at their state and serve more widely, which suits cuts that are spread over many states.
+STEEPNESS_PENALTY = 1e-2  # for each state
+LARGEST_PENALTY = 0.1
 
 
 def best_optimality_cuts(backup: Backup, samples: Array, trials: int) -> tuple[Array, Cuts]:
@@ -100,7 +101,7 @@ def _promising_slopes(backup: Backup, samples: Array, achieved: Array) -> Array:
     # Write the contacts and the samples as [1; x], in units that give them a size of 1.
     points = np.ones((len(states), 1 + backup.n))
     points[:, 1:] = (states - backup.contacts.sum(0) / seen) / width
-    penalty = STEEPNESS_PENALTY * np.eye(1 + backup.n)
+    penalty = min(STEEPNESS_PENALTY * len(samples), LARGEST_PENALTY) * np.eye(1 + backup.n)
     penalty[0, 0] = 0
     planes = _minimisers(penalty, -points[seen:], points[:seen], (backup.heights - lowest) / height)
     hoped_for = lowest + height * np.vecdot(points[seen:], planes)

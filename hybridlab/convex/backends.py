@@ -1,7 +1,7 @@
 """DAQP, HiGHS and OSQP behind one interface.
 
-A back end is made for the matrices ``H`` and ``A`` of a `QP`, and then solves any QP that has
-those, each time starting from its last solution. It counts the `products`, or multiplications,
+A back end is made for the objective and the rows of a `QP`, and then solves it with any limits,
+each time starting from its last solution. It counts the `products`, or multiplications,
 that its work roughly takes. Nothing that it says is trusted: `Solver` checks every claim.
 """
 
@@ -48,30 +48,31 @@ SOFT = 8  # DAQP's mark for a row that may be violated at a price
 class Daqp:
     """DAQP, a dual active-set method."""
 
+    products = 0
+    _model: Any = None
+    _softened: Any = None
+    _is_used = False
+    _active = 0  # the limits that bound the last minimiser
+
     def __init__(self, qp: QP, **settings: float) -> None:
-        self.products = 0
         self._settings = DAQP_SETTINGS | settings
         self._settings["iter_limit"] = ITERATIONS_PER_VARIABLE * (len(qp.f) + 10)
         self._settings["time_limit"] = min(remaining(), 1e9)
-        self._model: Any = None
-        self._softened: Any = None
-        self._last: QP | None = None
-        self._active = 0  # the limits that bound the last minimiser
 
     def solve(self, qp: QP) -> Claim | None:
-        """Solve a QP that differs from the first at most in ``f`` and in the limits."""
+        """Solve a QP that differs from the first at most in its limits."""
         n = len(qp.f)
-        if self._last is None and n <= LARGEST_ONE_OFF:
+        if not self._is_used and n <= LARGEST_ONE_OFF:
             H = qp.H / qp.unit
             result = daqp.solve(H, qp.f / qp.unit, qp.A, qp.upper, qp.lower, **self._settings)
         elif self._update(qp):
             result = self._model.solve()
         else:
             return self._certificate(qp)
-        self._last = qp
+        self._is_used = True
         w, _, flag, info = result
         if flag > 0:
-            self._active = int(np.count_nonzero(info["lam"]))
+            self._active = len(info["lam"].nonzero()[0])
         self.products += info["iterations"] * PRODUCTS_PER_ENTRY * self._active**2
         return Claim(w, info["lam"][n:] * qp.unit) if flag > 0 else self._certificate(qp)
 
@@ -99,9 +100,8 @@ class Daqp:
             self._model = _workspace(self._settings, *arrays)
             self.products += len(qp.f) * qp.A.size // 2
             return self._model is not None
-        f = None if self._last and qp.f is self._last.f else qp.f / qp.unit
         lower = np.minimum(qp.lower, qp.upper - TOLERANCE / 1000)  # a new equality costs a set-up
-        return self._model.update(f=f, bupper=qp.upper, blower=lower) >= 0
+        return self._model.update(bupper=qp.upper, blower=lower) >= 0
 
     def _certificate(self, qp: QP) -> Claim | None:
         """DAQP gives no proof of infeasibility, but the violations of softened rows make one."""
@@ -152,16 +152,16 @@ class Highs:
         rows, columns = np.nonzero(qp.A)
         starts = rows.searchsorted(range(r))
         self._highs.addVars(n, qp.lower[:n], qp.upper[:n])
+        self._highs.changeColsCost(n, np.arange(n), qp.f / qp.unit)
         entries = qp.A[rows, columns]
         self._highs.addRows(r, qp.lower[n:], qp.upper[n:], len(rows), starts, columns, entries)
 
     def solve(self, qp: QP) -> Claim | None:
-        """Solve a QP that differs from the first at most in ``f`` and in the limits."""
+        """Solve a QP that differs from the first at most in its limits."""
         highs = self._highs
         r, n = qp.A.shape
         if highs.getNumRow() < r:  # it refuses rows with huge numbers
             return None
-        highs.changeColsCost(n, np.arange(n), qp.f / qp.unit)
         highs.changeColsBounds(n, np.arange(n), qp.lower[:n], qp.upper[:n])
         highs.changeRowsBounds(r, np.arange(r), qp.lower[n:], qp.upper[n:])
         highs.setOptionValue("time_limit", highs.getRunTime() + remaining())
@@ -235,13 +235,13 @@ class Osqp:
             self._solver = None
 
     def solve(self, qp: QP) -> Claim | None:
-        """Solve a QP that differs from the first at most in ``f`` and in the limits."""
+        """Solve a QP that differs from the first at most in its limits."""
         if self._solver is None or not (qp.lower <= qp.upper).all():
             return None
         lower, upper = np.clip([qp.lower, qp.upper], -1e30, 1e30)
         self._solver.update_settings(time_limit=min(remaining(), 1e9))
         with _quietly():
-            self._solver.update(q=qp.f / qp.unit, l=lower, u=upper)
+            self._solver.update(l=lower, u=upper)
             result = self._solver.solve(raise_error=False)
             interrupted = result.info.status == "interrupted" or _saw_ctrl_c(self._solver)
         if interrupted:

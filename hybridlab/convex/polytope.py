@@ -194,8 +194,8 @@ class Polytope(Frozen):
 
     def holds(self, points: Array) -> Any:
         """Test a point, or each row of `points`, for membership."""
-        slack = (self.tolerance + ROUNDING * abs(points)) @ abs(self.A).T
-        return (points @ self.A.T <= self.b + slack).all(axis=-1)
+        slack = (self.tolerance + ROUNDING * abs(points)).dot(abs(self.A).T)
+        return (points.dot(self.A.T) <= self.b + slack).all(axis=-1)
 
     def support(self, directions: Array) -> Array:
         """Bound from above the product of each row of `directions` with the points of the set.

@@ -96,12 +96,13 @@ def check_minimum(qp: QP, w: Array, y: Array) -> Verdict:
     # Whatever slope the rows leave to the Lagrangian is a multiplier of the box.
     slope = curvature + f + y.dot(A)
     multipliers = np.concatenate([-slope, y], -1)
-    to_upper = upper - point
-    to_lower = lower - point
-    violation = _largest(np.maximum(to_lower, -to_upper), -1, initial=0.0)
-    gap = dot(multipliers, np.where(multipliers < _ZERO, to_lower, to_upper))
+    above = point - upper
+    below = lower - point
+    violation = _largest(np.maximum(above, below), -1, initial=0.0)
+    weights = abs(multipliers)
+    gap = -dot(weights, np.where(multipliers < _ZERO, below, above))
 
-    sizes = abs(constant) + quadratic + abs(linear) + dot(abs(multipliers), abs(point))
+    sizes = abs(constant) + quadratic + abs(linear) + dot(weights, abs(point))
     lower_bound = constant + quadratic + linear - gap - ROUNDING * (sizes + abs(gap))
     return Verdict(lower_bound, multipliers, gap, violation)
 
@@ -110,8 +111,9 @@ def proves_infeasibility(qp: QP, y: Array) -> bool:
     """Whether the rows, added up with the weights `y`, give an inequality that no point meets."""
     n = len(qp.f)
     y = with_valid_signs(qp, y)
-    weights = np.concatenate([-y.dot(qp.A), y])  # under which the entries of [w; A w] cancel
-    margin = -(1 - ROUNDING) * weights.dot(np.where(weights < _ZERO, qp.lower, qp.upper))
+    origin = np.zeros(n)
+    no_objective = QP(np.zeros((n, n)), origin, 0.0, *qp[3:])
+    margin = check_minimum(no_objective, origin, y).lower_bound
 
     # Rows that miss each other by less than rounding can explain are taken to meet.
     extent = np.maximum(qp.upper[:n], -qp.lower[:n])

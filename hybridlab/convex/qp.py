@@ -50,7 +50,7 @@ class Solver:
         self.cost_size = inf
 
     def backend(self, qp: QP) -> Backend:
-        """Set up the first back end, for a series of QPs with the matrices of this one."""
+        """Set up the first back end, for a series of QPs that differ only in their limits."""
         if self.name != "daqp" or len(qp.f) <= LARGEST_ONE_OFF:
             return BACKENDS[self.name](qp)
 

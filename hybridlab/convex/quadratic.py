@@ -274,13 +274,11 @@ def expand_each(
 ) -> tuple[Array, Array, Array]:
     """Stack the Hessians of some costs, and the gradient and the value of each at its point."""
     H = np.array([cost.H for cost in costs])
-    gradients = np.array([cost.gradient for cost in costs])
-    errors = points - np.array([cost.reference for cost in costs])
-    terms = H * errors[:, None]
-    bends = terms.sum(2)
-    values = (errors * (bends + gradients)).sum(1) + [cost.level for cost in costs]
-    gradients += 2 * bends
-    for k in (cancelling * abs(values) < np.vecdot(abs(terms).sum(2), abs(errors))).nonzero()[0]:
+    references = np.array([cost.reference for cost in costs])
+    slopes = np.array([cost.gradient for cost in costs])
+    gradients, values = _expansion(points, references, H, slopes, [cost.level for cost in costs])
+    _, sizes = _expansion(abs(points - references), 0, abs(H), 0, 0)
+    for k in (cancelling * abs(values) < sizes).nonzero()[0]:
         gradients[k], values[k] = costs[k].expand_at(points[k])
     return H, gradients, values
 
@@ -298,8 +296,8 @@ def _number(value: Any, name: str) -> float:
 
 def _expansion(point: Any, reference: Any, H: Any, gradient: Any, level: Any) -> tuple[Any, Any]:
     error = point - reference
-    bend = H.dot(error)
-    return gradient + 2 * bend, error.dot(bend + gradient) + level
+    bend = np.vecdot(H, error[..., None, :])
+    return gradient + 2 * bend, np.vecdot(error, bend + gradient) + level
 
 
 def join_state_and_input(

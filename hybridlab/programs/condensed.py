@@ -30,6 +30,7 @@ from .law import units_of
 from .stage import Stage, scaled_rows
 
 ONE, ERROR, VARIABLES = 0, 1, slice(2, None)  # the entries of p
+_NO_LIMIT = np.array(-inf)
 
 
 class CondensedQP(NamedTuple):
@@ -38,14 +39,13 @@ class CondensedQP(NamedTuple):
     cost: Array  # (2 + k, 2 + k)
     rows: Array  # (r, 2 + k)
     state: Array  # (n, 2 + k)
-    lower: Array  # (k,), the box of the variables
-    upper: Array  # (k,)
+    box: Array  # (k, 2), the lower and the upper limit of each variable
 
     @classmethod
     def starting_at(cls, state: Array) -> "CondensedQP":
         """Return the QP of the empty prefix, which has no variables."""
-        known = np.column_stack([state, ROUNDING * abs(state)])
-        return cls(np.zeros((2, 2)), np.zeros((0, 2)), known, np.zeros(0), np.zeros(0))
+        known = np.array([state, ROUNDING * abs(state)]).T
+        return cls(np.zeros((2, 2)), np.zeros((0, 2)), known, np.zeros((0, 2)))
 
     @classmethod
     def anywhere_in(cls, domain: Polytope, centre: Array, scale: Array) -> "CondensedQP":
@@ -55,29 +55,27 @@ class CondensedQP(NamedTuple):
         state[:, ONE] = centre
         state[:, ERROR] = ROUNDING * abs(centre)
         state[:, VARIABLES] = np.diag(scale)
-        lower, upper = np.sort(domain.bounding_box, axis=0)  # rounding may swap them on a flat axis
+        box = np.sort(domain.bounding_box, axis=0)  # rounding may swap them on a flat axis
         rows = state[:0]
         if not domain.is_box:
             slanted = np.count_nonzero(domain.A, axis=1) > 1
-            rows = scaled_rows(domain.A[slanted], domain.b[slanted], state, units_of(lower, upper))
+            rows = scaled_rows(domain.A[slanted], domain.b[slanted], state, units_of(*box))
         cost = np.zeros((2 + n, 2 + n))
-        return cls(cost, rows, state, (lower - centre) / scale, (upper - centre) / scale)
+        return cls(cost, rows, state, ((box - centre) / scale).T)
 
     def leading(self, rows: int, k: int) -> "CondensedQP":
         """Keep the first rows and variables. This undoes what a value function has added."""
         p = slice(2 + k)
-        return CondensedQP(
-            self.cost[p, p], self.rows[:rows, p], self.state[:, p], self.lower[:k], self.upper[:k]
-        )
+        return CondensedQP(self.cost[p, p], self.rows[:rows, p], self.state[:, p], self.box[:k])
 
     def program(self) -> QP:
         """Write it out for a solver."""
-        cost, rows, _, least, most = self
+        cost, rows, _, box = self
         H = cost[VARIABLES, VARIABLES].copy()
         f = cost[ONE, VARIABLES]
         A = rows[:, VARIABLES].copy()
-        upper = np.concatenate([most, abs(rows[:, ERROR]) - rows[:, ONE]])
-        lower = np.concatenate([least, np.full(len(A), -inf)])
+        upper = np.concatenate([box[:, 1], abs(rows[:, ERROR]) - rows[:, ONE]])
+        lower = np.concatenate([box[:, 0], _NO_LIMIT.repeat(len(A))])
         return QP(H, f, cost.item(ONE, ONE) / 2, A, lower, upper, unit_of(H, f))
 
     def solve(self, solver: Solver, constant: float = 0.0) -> Answer:
@@ -90,10 +88,10 @@ class CondensedQP(NamedTuple):
 
     def solve_closely(self, solver: Solver, unit: float) -> Answer:
         """Minimise the cost, with the variables and the rows measured in a small `unit`."""
-        scale = np.append([1, 1], np.full(len(self.lower), unit))
+        scale = np.append([1, 1], np.full(len(self.box), unit))
         cost = self.cost * scale * scale[:, None]
         rows = self.rows * scale / unit
-        magnified = CondensedQP(cost, rows, self.state, self.lower / unit, self.upper / unit)
+        magnified = CondensedQP(cost, rows, self.state, self.box / unit)
         lower_bound, w, _ = magnified.solve(solver)
         return Answer(lower_bound, None if w is None else unit * w)
 
@@ -108,9 +106,8 @@ def condense(prefix: CondensedQP, stages: Sequence[Stage]) -> CondensedQP:
     """Return the condensed QP of `prefix` followed by `stages`."""
     state = prefix.state
     n, old = state.shape
-    lower = np.concatenate([prefix.lower] + [stage.lower for stage in stages])
-    upper = np.concatenate([prefix.upper] + [stage.upper for stage in stages])
-    width = 2 + len(lower)
+    box = np.concatenate([prefix.box] + [stage.box for stage in stages])
+    width = 2 + len(box)
     rows = [np.zeros((len(prefix.rows), width))]
     rows[0][:, :old] = prefix.rows
     arguments = []
@@ -138,7 +135,7 @@ def condense(prefix: CondensedQP, stages: Sequence[Stage]) -> CondensedQP:
 
     cost = np.concatenate(arguments).T.dot(np.concatenate(weighted))
     cost[:old, :old] += prefix.cost
-    return CondensedQP(cost, np.concatenate(rows), state, lower, upper)
+    return CondensedQP(cost, np.concatenate(rows), state, box)
 
 
 def simulate(state: Array, stages: Sequence[Stage], w: Array) -> tuple[Array, list[Array]]:
@@ -146,7 +143,7 @@ def simulate(state: Array, stages: Sequence[Stage], w: Array) -> tuple[Array, li
     states = [state]
     inputs = []
     for stage in stages:
-        k = len(stage.lower)
+        k = len(stage.box)
         s = np.concatenate([[1], states[-1] - stage.origin, w[:k]])
         w = w[k:]
         inputs.append(stage.inputs.dot(s))

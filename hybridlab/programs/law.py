@@ -114,7 +114,7 @@ def with_helpers(region: Region, helpers: Sequence[Pieces]) -> Region:
 
         # A maximum is at least each of its pieces, and at least their mean.
         least, most = span(slopes, region.lower, region.upper) + offsets
-        least_sum = span(slopes.sum(0), region.lower, region.upper)[0] + offsets.sum()
+        least_sum = span(slopes.sum(0)[None], region.lower, region.upper)[0].item() + offsets.sum()
         lower = max(least.max(), least_sum / len(offsets))
         rises = slopes.any(1)  # a flat piece needs no row
         helper = np.repeat([0, -1], [len(region.rows), rises.sum()])
@@ -140,6 +140,6 @@ def units_of(lower: Array, upper: Array) -> Array:
 
 def span(rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the least and the largest value of each row on a box."""
-    rising = np.maximum(rows, 0).T
-    falling = np.minimum(rows, 0).T
+    rising = np.maximum(rows, 0).mT
+    falling = np.minimum(rows, 0).mT
     return lower @ rising + upper @ falling, upper @ rising + lower @ falling

@@ -30,26 +30,25 @@ class Stage(NamedTuple):
     rows: Array  # (r, 1 + n + k)
     dynamics: Array  # (n, 1 + n + k)
     inputs: Array  # (inputs and helpers, 1 + n + k), from s to their values
-    lower: Array  # (k,), the box of the variables
-    upper: Array  # (k,)
+    box: Array  # (k, 2), the lower and the upper limit of each variable
     unit: float  # the rough size of the cost's coefficients
 
     def around(self, w: Array) -> "Stage":
         """Return the same stage with its variables measured from `w`."""
         shift = np.eye(len(self.cost))
         shift[len(shift) - len(w) :, 0] = w
-        return self._substituted(shift, self.lower - w, self.upper - w)
+        return self._substituted(shift, self.box - w[:, None])
 
     def with_variable(self) -> "Stage":
         """Return a copy with one more variable, which lies between 0 and 1 and has no effect."""
         ignoring = np.eye(len(self.cost), len(self.cost) + 1)
-        return self._substituted(ignoring, np.append(self.lower, 0), np.append(self.upper, 1))
+        return self._substituted(ignoring, np.vstack([self.box, [0, 1]]))
 
-    def _substituted(self, T: Array, lower: Array, upper: Array) -> "Stage":
+    def _substituted(self, T: Array, box: Array) -> "Stage":
         """Write ``s`` as `T` times a new vector, whose variables have the given box."""
-        origin, cost, rows, dynamics, inputs, _, _, unit = self
+        origin, cost, rows, dynamics, inputs, _, unit = self
         cost = T.T.dot(cost).dot(T)
-        return Stage(origin, cost, rows.dot(T), dynamics.dot(T), inputs.dot(T), lower, upper, unit)
+        return Stage(origin, cost, rows.dot(T), dynamics.dot(T), inputs.dot(T), box, unit)
 
 
 def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: bool = False) -> Stage:
@@ -64,8 +63,7 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
     error = np.zeros((len(law.lower), 1 + n + k))
     error[:n, 1 : 1 + n] = np.eye(n)
     error[moving, 1 + n :] = np.diag(law.units[moving])
-    lower = ((law.lower - reference) / law.units)[moving]
-    upper = ((law.upper - reference) / law.units)[moving]
+    box = (([law.lower, law.upper] - reference) / law.units).T[moving]
 
     # The box needs rows where neither the domain nor the box of the variables enforces it.
     axes = np.eye(len(law.lower))
@@ -74,8 +72,7 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
     if feedback and (gain := _gain(law, moving)) is not None:
         error[moving, 1 : 1 + n] = law.units[moving, None] * gain
         least, most = span(gain, law.lower[:n] - origin, law.upper[:n] - origin)
-        lower = lower - most
-        upper = upper - least
+        box -= np.column_stack([most, least])
         above = np.append(above, moving)
         below = np.append(below, moving)
 
@@ -97,7 +94,7 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
     sizes = np.concatenate([[1], law.units[:n], np.ones(k)])
     unit = float(abs(cost * sizes * sizes[:, None]).max())
     cost[0, 0] = 2 * level
-    return Stage(origin, cost, rows, dynamics, z[n:], lower, upper, unit)
+    return Stage(origin, cost, rows, dynamics, z[n:], box, unit)
 
 
 def scaled_rows(A: Array, b: Array, point: Array, units: Array) -> Array:

@@ -101,8 +101,9 @@ class Family:
         inputs = np.tile(lift.inputs * lift.units @ y[:size], (K, 1, 1))
         inputs[..., 0] = lift.reference @ lift.inputs.T
         along = lift.directions[rows] @ y
-        parts = zip(lift.reference[:, :n], costs, dynamics, inputs, least, most, strict=True)
-        self.stages = [Stage(x, c, along, f, u, low, high, 0.0) for x, c, f, u, low, high in parts]
+        boxes = np.dstack([least, most])
+        parts = zip(lift.reference[:, :n], costs, dynamics, inputs, boxes, strict=True)
+        self.stages = [Stage(x, c, along, f, u, box, 0.0) for x, c, f, u, box in parts]
 
         # Tabulate the sides on which the laws differ.
         extents = np.append(variables, rows)
@@ -166,7 +167,7 @@ class Relaxation:
         self._tabulate(families)
 
     def _tabulate(self, families: Sequence[tuple[Family, Indices, Indices]]) -> None:
-        first_variables = np.cumsum([0, *(len(stage.lower) for stage in self.stages)])
+        first_variables = np.cumsum([0, *(len(stage.box) for stage in self.stages)])
         variables = first_variables[-1]
         first_rows = np.cumsum([variables, *(len(stage.rows) for stage in self.stages)])
         extents = first_rows[-1]
@@ -184,7 +185,7 @@ class Relaxation:
         counts: dict[int, Array] = defaultdict(lambda: np.zeros(1 + variables))
         for family, layers, steps in families:
             stage = family.stages[0]
-            own_variables = first_variables[layers, None] + np.arange(len(stage.lower))
+            own_variables = first_variables[layers, None] + np.arange(len(stage.box))
             own_rows = first_rows[layers, None] + np.arange(len(stage.rows))
             upper_places = np.hstack([own_variables, own_rows])
             places = np.hstack([upper_places, upper_places + extents])

@@ -75,7 +75,7 @@ class RelaxedQP:
         reaches = relaxation.reaches + shifts[sides][:, None]
 
         # The box of the variables rules out some edges.
-        box = condensed.lower, condensed.upper
+        box = condensed.box.T
         least, most = map(np.append, box, span(A, *box))
         nearest = _both_sides(least, -most)
         nearest -= OUT_OF_REACH + 1e3 * ROUNDING * (abs(nearest) + abs(shifts))

@@ -62,7 +62,7 @@ def best_along(
                 break
             solver.cost_size = cost_size(cost, best.rounding)
         if unit:
-            parts = np.split(answer.minimiser, np.cumsum([len(stage.lower) for stage in stages]))
+            parts = np.split(answer.minimiser, np.cumsum([len(stage.box) for stage in stages]))
             stages = [stage.around(w) for stage, w in zip(stages, parts, strict=False)]
             answer = condense(at_start, stages).solve_closely(solver, unit)
             lower_bound = max(lower_bound, answer.lower_bound)

@@ -52,7 +52,7 @@ def branch_and_bound(search: "Search[N]") -> Iterator[None]:
             continue
 
         # Otherwise its children are the next candidates.
-        node.outcome = "expanded"
+        node.fate = "expanded"
         search.add_candidates(tree.branch(node))
         consider_candidates(search)
         tree.learn(node)
@@ -77,7 +77,7 @@ def consider_candidates(search: "Search[N]") -> None:
 
         # Step 3. Queue it, unless it has no children.
         if node.is_leaf:
-            node.outcome = "leaf"
+            node.fate = "leaf"
         else:
             search.queue.push(node)
 
@@ -136,7 +136,7 @@ class Search(Generic[N]):
             return False
         if node.lower_bound < self._closed:
             self._closed = node.lower_bound
-        node.outcome = node.why_pruned()
+        node.fate = "pruned"
         return True
 
     def accepts(self, attempt: Attempt) -> bool:

@@ -31,9 +31,6 @@ class Node(SearchNode):
         The prefix that is one step shorter.
     depth : int
         The number of transitions.
-    outcome : str
-        What became of it. It was "expanded", is still "open", or is a "leaf" with no steps left.
-        Or it was pruned: as having "no path" to the target, as "infeasible", or by its "bound".
     improved : bool
         Whether it gave a new incumbent, by stopping here or through the upper-bound function.
     created, taken : int or None
@@ -79,6 +76,19 @@ class Node(SearchNode):
         modes = tuple(node.mode for node in self.ancestry())
         return Trajectory(float(cost), modes, steps, states, inputs)
 
+    @property
+    def outcome(self) -> str:
+        """What became of it.
+
+        It was "expanded", is still "open", or is a "leaf" with no steps left. Or it was pruned: as
+        having "no path" to the target, as "infeasible", or by its "bound".
+        """
+        if self.fate != "pruned":
+            return self.fate
+        if self.value_function and self.value_function.constant == inf:
+            return "no path"
+        return "bound" if self.lower_bound < inf else "infeasible"
+
     def __repr__(self) -> str:
         modes = " ".join(str(node.mode) for node in self.ancestry())
         return f"<Node {modes}: {self.outcome}, bound {shown(self.lower_bound)}>"
@@ -108,12 +118,6 @@ class Node(SearchNode):
         states, inputs = simulate(self.problem.state, self.stages(), self.answer.minimiser)
         m = self.model.m
         return states, np.reshape([each[:m] for each in inputs], (self.depth, m))
-
-    def why_pruned(self) -> str:
-        """Return the outcome of this node, if it is pruned."""
-        if self.value_function and self.value_function.constant == inf:
-            return "no path"
-        return super().why_pruned()
 
 
 def only_reading(function: Callable[[Node], T], name: str) -> Callable[[Node], T]:

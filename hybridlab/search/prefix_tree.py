@@ -7,14 +7,13 @@ A prefix is bounded by the paper's Q-hat, which is one condensed QP::
 ``V`` is the `ValueFunction` of the last mode and the steps left, or the terminal cost if none are.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from math import inf
 
 import numpy as np
 
-from .._checks import Array, instance
-from ..bounds.abstraction import least_cost, least_costs
+from .._checks import instance
+from ..bounds.abstraction import can_follow, least_costs
 from ..bounds.value_function import Levels, ValueFunction, evaluate
 from ..convex.program import INFEASIBLE, Answer
 from ..convex.qp import Solver
@@ -60,8 +59,7 @@ class PrefixTree:
         self._is_watched = is_watched
         self._qps: dict[Node, CondensedQP] = {}
         self._memory = 0
-        self._failures = Counter[tuple[int, int]]()
-        self._impossible: set[tuple[int, int]] = set()  # no state can take these two in a row
+        self._suspects: set[tuple[int, int]] = set()  # the last two steps of infeasible prefixes
 
     def roots(self) -> list[Node]:
         """Return the empty prefix in each mode where a trajectory can start."""
@@ -90,24 +88,9 @@ class PrefixTree:
                 yield attempt._replace(lower_bound=inf)  # the children of `node` cover it
 
     def branch(self, node: Node) -> Iterator[Node]:
-        """Yield the prefixes that are one step longer, with the bounds that they get for no QP.
-
-        The multipliers of the parent's QP mix its optimality cuts into one. A child knows its
-        transition, so it can raise that cut, and the parent's bound with it::
-
-            Q-hat(child i) >= Q-hat(parent) + sum over cuts j of  weights[j] * surcharges[j, i]
-
-        With no cuts, the least cost of that transition does the same, and serves only to prune.
-        """
-        leaving = self.model.leaving[node.q]
+        """Yield the prefixes that are one step longer, with the bounds that they get for no QP."""
         level = self.levels[node.steps_left - 1]
-        estimates = [-inf] * len(leaving)
-        if (surcharges := self._surcharges(node)) is not None:
-            estimates = (node.answer.lower_bound + surcharges).tolist()
-        elif not self._is_watched and (cutoff := self._progress.cutoff) < inf:
-            estimates = [each if each >= cutoff else -inf for each in self._flat_estimates(node)]
-
-        for t, estimate in zip(leaving, estimates, strict=True):
+        for t, estimate in zip(self.model.leaving[node.q], self._estimates(node), strict=True):
             function = level[self.model.target[t]]
             if function.constant < inf:
                 child = node.child(t)
@@ -151,8 +134,16 @@ class PrefixTree:
     def _q_hat(self, node: Node, function: ValueFunction) -> Answer:
         """Minimise the cost of a prefix, plus `function` at the state where it ends."""
         parent = node.parent
-        if function.constant == inf or (parent and (parent.t, node.t) in self._impossible):
+        if function.constant == inf:
             return INFEASIBLE
+
+        # Often the last two transitions rule a prefix out alone. To know that takes one QP for all
+        # solves, which is worth it once they have failed, and is little beside the QPs of cuts.
+        pair = parent.t if parent else -1, node.t
+        is_worth_asking = node.depth > 1 and (function.size or pair in self._suspects)
+        if is_worth_asking and not can_follow(self.model, *pair):
+            return INFEASIBLE
+
         if node.is_leaf:
             return self._ended(node)
         if parent is None:  # the state is known, so there is nothing to minimise
@@ -166,9 +157,9 @@ class PrefixTree:
 
         if answer.lower_bound < self._progress.cutoff and node not in self._qps:
             rows = len(before.rows) + len(last.rows)
-            self._remember(node, qp.leading(rows, len(before.lower) + len(last.lower)), qp)
-        elif answer is INFEASIBLE and parent.depth > 1 and not function.size:
-            self._note_failure(parent.t, node.t)
+            self._remember(node, qp.leading(rows, len(before.box) + len(last.box)), qp)
+        elif answer is INFEASIBLE:
+            self._suspects.add(pair)
         return answer
 
     def _ended(self, node: Node) -> Answer:
@@ -178,28 +169,36 @@ class PrefixTree:
             stages.insert(0, self.model.stage(node.t, node.parent.depth))
         return condense(self._qp_of(node.parent or node), stages).solve(self.solver)
 
-    def _surcharges(self, node: Node) -> Array | None:
-        """Return what each transition adds to the bound of a node, by the cuts that bind there."""
-        function = node.value_function
-        if function is None or not function.surcharges.size:
-            return None
-        if node.parent is None:
-            heights = evaluate(function.optimality_cuts, self.problem.state)
-            binds = heights.max() >= function.constant
-            return function.surcharges[heights.argmax()] if binds else None
-        multipliers = node.answer.multipliers
-        return None if multipliers is None else function.surcharges_at(multipliers)
+    def _estimates(self, node: Node) -> list[float]:
+        """Bound each child of a node from what is known of the node.
 
-    def _flat_estimates(self, node: Node) -> list[float]:
-        """Bound the children of a node by its prefix, their transition and their constant."""
+        The multipliers of its QP mix its optimality cuts into one. A child knows its transition, so
+        it can raise that cut, and the bound with it::
+
+            Q-hat(child i) >= Q-hat(node) + sum over cuts j of  weights[j] * surcharges[j, i]
+
+        At a root the state is known, so each child takes the raised cut that is highest there. With
+        no cuts, the least cost of the transition does the same, and serves only to prune.
+        """
         function = node.value_function
-        so_far = -inf
-        if function and not len(function.optimality_cuts):
-            so_far = node.answer.lower_bound - function.constant
+        assert function is not None
+        so_far, _, multipliers = node.answer
+        if function.surcharges.size and node.parent is None:
+            heights = evaluate(function.optimality_cuts, self.problem.state)
+            return (heights[:, None] + function.surcharges).max(0).tolist()
+        if function.surcharges.size and multipliers is not None:
+            return (so_far + function.surcharges_at(multipliers)).tolist()
+
         model = self.model
+        leaving = model.leaving[node.q]
+        cutoff = self._progress.cutoff
+        if self._is_watched or cutoff == inf or len(function.optimality_cuts):
+            return [-inf] * len(leaving)
+        so_far -= function.constant
         level = self.levels[node.steps_left - 1]
         costs = least_costs(model, self.solver.name)
-        return [so_far + costs[t] + level[model.target[t]].constant for t in model.leaving[node.q]]
+        estimates = [so_far + costs[t] + level[model.target[t]].constant for t in leaving]
+        return [each if each >= cutoff else -inf for each in estimates]
 
     def _stop_at(self, node: Node) -> Attempt | None:
         """Return the best trajectory that ends at a node, if one may end there."""
@@ -218,15 +217,6 @@ class PrefixTree:
         start = leaf.ancestry()[0].q
         best = best_along(self.problem, self.model, start, leaf.path(), self.solver, leaf.answer)
         return Attempt(best.found, max(best.lower_bound, leaf.lower_bound), leaf)
-
-    def _note_failure(self, first: int, second: int) -> None:
-        """Count an infeasible prefix by its last two transitions. They are often the cause."""
-        self._failures[first, second] += 1
-        if self._failures[first, second] == 2:  # one failure may never come again
-            model = self.model
-            stages = [model.stage(first), model.stage(second)]
-            if least_cost(model, model.source[first], model.law(first), stages, self.solver) == inf:
-                self._impossible.add((first, second))
 
     def _qp_of(self, node: Node) -> CondensedQP:
         """Return the condensed QP of a prefix alone."""

@@ -6,9 +6,9 @@ be asked for by name, enter it in `ORDERS`.
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from ctypes import c_float
 from heapq import heappop, heappush
 from itertools import chain
-from math import inf
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
@@ -28,12 +28,14 @@ class SearchNode:
         Whether that inherited bound is good enough for the node to queue with.
     is_leaf : bool
         Whether it has nothing to branch on.
+    fate : str
+        Whether it is still "open", or has been "expanded", "pruned" or finished as a "leaf".
     """
 
     is_bounded = False
     can_wait = False
     is_leaf = False
-    outcome = "open"
+    fate = "open"
     improved = False
     created = 0
     taken: int | None = None
@@ -42,17 +44,13 @@ class SearchNode:
         self.depth = depth
         self.lower_bound = lower_bound
 
-    def why_pruned(self) -> str:
-        """Return the outcome of this node, if it is pruned."""
-        return "bound" if self.lower_bound < inf else "infeasible"
-
 
 N = TypeVar("N", bound=SearchNode)
 
 
 def rounded_bound(node: SearchNode) -> float:
-    """Round a node's bound, so that rounding errors break no ties."""
-    return float(f"{node.lower_bound:.7g}")
+    """Round a node's bound to single precision, so that rounding errors break no ties."""
+    return c_float(node.lower_bound).value
 
 
 ORDERS: dict[str, Order] = {

@@ -66,7 +66,7 @@ def solve_prefix(
         tree.bound(node)
     best = min(nodes, key=lambda node: node.lower_bound)
     if best.lower_bound == inf:
-        best.outcome = best.why_pruned()
+        best.fate = "pruned"
     return best
 
 

@@ -51,3 +51,14 @@ def test_a_bound_prepared_in_too_little_time_is_valid(ticks, monkeypatch):
 def test_the_progress_bar_fills(capsys):
     hl.prepare_bound(hl.examples.double_integrator(horizon=3), progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("top", [50, 1e9])
+def test_a_cut_is_tight_near_the_floor_of_a_domain_with_no_ceiling(top):
+    """From 1, the least cost of one step to 0.5 or below is 1 + 0.5 ** 2."""
+    box = hl.Polytope.box
+    cost = hl.Quadratic([[1, 0], [0, 1]])
+    tank = hl.piecewise_affine({"tank": box(0, top)}, (1, 1), inputs=box(-1, 1), cost=cost)
+    problem = hl.Problem(tank, state=1, target="tank", horizon=1, terminal_set=box(0, 0.5))
+    bound = hl.learn_cut(hl.Bound(problem), "tank", [1], 1)
+    assert 1.249 < bound.value("tank", [1], 1) <= 1.25

@@ -62,7 +62,7 @@ def interrupt(delay):
     os.kill(os.getpid(), signal.SIGINT)
 
 Osqp.solve = announced
-problem = hl.examples.field.robot(18)
+problem = hl.examples.field.vehicle(horizon=72)
 for options in ({"bound": "none"}, {"search": "relaxation"}, {}):
     for delay in (0.02, 0.05, 0.11):
         at_work.clear()
