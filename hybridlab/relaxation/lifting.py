@@ -34,7 +34,7 @@ import numpy as np
 from .._checks import Array, Indices
 from ..convex.program import ROUNDING, TOLERANCE
 from ..convex.quadratic import Quadratic, expand_each
-from ..programs.law import Law, units_of
+from ..programs.law import Law, span, units_of
 
 NOISE = 1e-13  # a difference this small, beside the numbers that it came from, is rounding
 MOST_COPIED_INPUTS = 16  # copies of the input tighten the relaxation, and make its QP larger
@@ -330,10 +330,7 @@ def _template(
     # A law's box limits it along every direction, and its own rows do better along theirs.
     along = directions[:, size:] @ E  # with w eliminated
     slopes = directions[:, :size] + along[..., 1:]
-    at_lower = slopes * lower[:, None]
-    at_upper = slopes * upper[:, None]
-    least = along[..., 0] + np.minimum(at_lower, at_upper).sum(2)
-    most = along[..., 0] + np.maximum(at_lower, at_upper).sum(2)
+    least, most = along[..., 0] + np.squeeze(span(slopes, lower[:, None], upper[:, None]), 2)
     above = scales > 0
     np.minimum.at(most, (owners[above], places[d:][above]), -rows[above, 0])
     np.maximum.at(least, (owners[~above], places[d:][~above]), -rows[~above, 0])

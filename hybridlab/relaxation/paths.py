@@ -7,7 +7,7 @@ edge is a vector of numbers. An infinite weight forbids an edge.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise, starmap
+from itertools import pairwise
 from math import inf
 
 import numpy as np
@@ -49,42 +49,40 @@ class UnrolledGraph:
         # both graphs side by side takes hardly longer than a sweep over one.
         times = np.append(self.steps, self.steps[-1] - self.steps)
         order = times.argsort()
-        self._sweep_edges = order % len(self.steps)
-        starts = np.append(self._tails, self._heads + len(vertices))[order]
-        ends = np.append(self._heads, self._tails + len(vertices))[order]
-        parts = starmap(slice, pairwise(times[order].searchsorted(range(len(layers) + 1)).tolist()))
-        self._sweep = [(part, starts[part], ends[part]) for part in parts]
+        starts = np.append(self._tails, self._heads + len(vertices))
+        ends = np.append(self._heads, self._tails + len(vertices))
+        firsts = times[order].searchsorted(range(len(layers) + 1))
+        arcs = np.array([order % len(self.steps), starts[order], ends[order]])
+        self._sweep = [tuple(arcs[:, first:last]) for first, last in pairwise(firsts)]
 
-    def through(self, weights: Array) -> Array:
-        """Return, for each edge, the weight of the lightest path that uses it."""
+    def lightest(self, weights: Array) -> tuple[Array, Indices]:
+        """Return the weight of the lightest path through each edge, and the lightest of all paths.
+
+        Where every path is forbidden, it is one of those.
+        """
         if self.is_chain:
-            least = np.minimum.reduceat(weights, self._first_edges)
+            path = np.lexsort((weights, self.steps))[self._first_edges]
+            least = weights[path]
             total = least.sum()
-            return weights - least[self.steps] + total if total < inf else weights + inf
-        from_start, to_end = self._distances(weights)
-        return from_start[self._tails] + weights + to_end[self._heads]
+            return weights + ((total - least)[self.steps] if total < inf else inf), path
 
-    def lightest_path(self, weights: Array) -> Indices:
-        """Return the edges of a lightest path, of which there must be one."""
-        if self.is_chain:
-            return np.lexsort((weights, self.steps))[self._first_edges]
+        from_start, to_end = self._distances(weights)
+        arrivals = from_start[self._tails] + weights
 
         # Find the best edge into each vertex, and follow those back from the end.
-        from_start, _ = self._distances(weights)
-        best = np.flatnonzero(from_start[self._tails] + weights == from_start[self._heads])
+        best = (arrivals == from_start[self._heads]).nonzero()[0]
         edge_into = np.zeros(self._vertices, np.intp)
         edge_into[self._heads[best]] = best
         before = self._tails[edge_into].tolist()
         vertices = [self._vertices - 1]
         while before[vertices[-1]]:
             vertices.append(before[vertices[-1]])
-        return edge_into[vertices[::-1]]
+        return arrivals + to_end[self._heads], edge_into[vertices[::-1]]
 
     def _distances(self, weights: Array) -> Array:
         """Return the distance from the start to each vertex, and from each vertex to the end."""
-        weights = weights[self._sweep_edges]
         distances = np.full(2 * self._vertices, inf)
         distances[0] = distances[-1] = 0
-        for part, starts, ends in self._sweep:
-            np.minimum.at(distances, ends, distances[starts] + weights[part])
+        for edges, starts, ends in self._sweep:
+            np.minimum.at(distances, ends, distances[starts] + weights[edges])
         return distances.reshape(2, -1)

@@ -18,6 +18,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from ..convex.clock import remaining
+from ..convex.program import ROUNDING
 from ..convex.quadratic import Quadratic
 from ..programs.feedback import stabilising_gain, steps_without_feedback
 from ..programs.law import Law, span
@@ -101,8 +102,9 @@ class Family:
         inputs = np.tile(lift.inputs * lift.units @ y[:size], (K, 1, 1))
         inputs[..., 0] = lift.reference @ lift.inputs.T
         along = lift.directions[rows] @ y
-        boxes = np.dstack([least, most])
-        parts = zip(lift.reference[:, :n], costs, dynamics, inputs, boxes, strict=True)
+        parts = zip(
+            lift.reference[:, :n], costs, dynamics, inputs, np.dstack([least, most]), strict=True
+        )
         self.stages = [Stage(x, c, along, f, u, box, 0.0) for x, c, f, u, box in parts]
 
         # Tabulate the sides on which the laws differ.
@@ -204,6 +206,7 @@ class Relaxation:
                 counts[axis][0] -= (off / (on - off)).sum()
                 counts[axis][1 + switches] = 1 / (on - off)
         self.constants += constants[self.laws, self.graph.steps]
+        self.constants *= 1 - ROUNDING * np.sign(self.constants)  # for the rounding of their sums
         self.counts = np.reshape(list(counts.values()), (len(counts), 1 + variables))
 
 

@@ -49,9 +49,11 @@ class RelaxedQP:
     Attributes
     ----------
     within_reach : (edges,) ndarray
-        The edges that are not ruled out by the limits of the variables alone.
+        The edges of the paths that are not ruled out by the limits of the variables alone.
+    least_prices : float
+        The prices along any of those paths add up to at least this.
     any_counts : (2, switches) ndarray
-        Lower and upper limits on the `counts` that rule nothing out.
+        Lower and upper limits on the `counts`, less their constant terms, that rule nothing out.
     """
 
     def __init__(self, relaxation: Relaxation, state: Array, solver: Solver) -> None:
@@ -63,7 +65,7 @@ class RelaxedQP:
         if relaxation.entries * variables > PRODUCTS_PER_SECOND * remaining():
             raise NoRelaxation("the relaxed QP would take longer than the time limit")
         self._cells = relaxation.laws * layers + relaxation.graph.steps
-        self.any_counts = np.outer([-1, layers], np.ones(len(relaxation.counts)))
+        self.any_counts = np.array([[-1], [layers]]) - relaxation.counts[:, 0]
 
         # The motion with all variables at zero shifts every limit, and its errors loosen them.
         self._condensed = condensed = condense(CondensedQP.starting_at(state), relaxation.stages)
@@ -80,7 +82,10 @@ class RelaxedQP:
         nearest = _both_sides(least, -most)
         nearest -= OUT_OF_REACH + 1e3 * ROUNDING * (abs(nearest) + abs(shifts))
         misses = (nearest[sides][:, None] > reaches).any(0).take(self._cells)
-        self.within_reach = ~misses & (relaxation.constants < inf) & ~(nearest > widest).any()
+        misses |= (nearest > widest).any()
+        totals, _ = relaxation.graph.lightest(np.where(misses, inf, relaxation.constants))
+        self.within_reach = totals < inf
+        self.least_prices = float(totals.min())
 
         # That has settled the rows which no variable moves. Their extents are 0, so 1 is no limit.
         moves = np.append(np.ones(variables), abs(A).sum(1))
@@ -101,15 +106,13 @@ class RelaxedQP:
         reaches = self._reaches
 
         # Each side is limited by the allowed law that reaches furthest.
-        furthest = np.where(self.laws_of(allowed), reaches, -inf).max(1, keepdims=True)
         limits = self._widest.copy()
-        limits[sides] = furthest[:, 0]
+        limits[sides] = np.where(self.laws_of(allowed), reaches, -inf).max(1)
         extents = len(limits) // 2
         upper = limits[:extents]
         lower = np.minimum(-limits[extents:-1], upper)
-        fewest, most = count_limits - relaxation.counts[:, 0]
-        lower = np.concatenate([lower, fewest])
-        upper = np.concatenate([upper, most])
+        lower = np.concatenate([lower, count_limits[0]])
+        upper = np.concatenate([upper, count_limits[1]])
 
         qp = QP(*self._objective, lower, upper, self.unit)
         if self._backend is None and len(qp.f):
@@ -122,14 +125,15 @@ class RelaxedQP:
             lower_bound = lower_bound if lower_bound > -inf else -inf  # never NaN
             return RelaxedAnswer(lower_bound, None, relaxation.constants, 0 * reaches, nothing)
 
+        # A limit with a multiplier binds, so a law's slack there is the minimiser's excess over it.
         point = np.concatenate([w, qp.A.dot(w)])[:extents]
-        excess = np.maximum(_both_sides(point, -point)[sides][:, None] - reaches, 0)
+        point = np.minimum(_both_sides(point, -point), limits)
+        excess = np.maximum(point[sides][:, None] - reaches, 0)
         prices = relaxation.constants
         if multipliers is not None:
-            rates = _both_sides(multipliers[:extents], -multipliers[:extents])[sides]
-            for_slack = (np.maximum(rates, 0)[:, None] * (furthest - reaches)).sum(0)
-            for_distance = (relaxation.rises[:, None] * excess * excess).sum(0)
-            prices = prices + (for_slack + for_distance).take(self._cells)
+            rates = np.maximum(_both_sides(multipliers[:extents], -multipliers[:extents]), 0)
+            charges = excess * (rates[sides][:, None] + relaxation.rises[:, None] * excess)
+            prices = prices + charges.sum(0).take(self._cells)
         return RelaxedAnswer(lower_bound, w, prices, excess, excess.max(0).take(self._cells))
 
     def laws_of(self, edges: Mask) -> Mask:

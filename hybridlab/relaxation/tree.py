@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Indices, Mask
-from ..convex.program import FEASIBLE, ROUNDING
+from ..convex.program import FEASIBLE
 from ..convex.qp import Solver
 from ..hybrid.problem import Problem
 from ..programs.condensed import simulate
@@ -109,31 +109,28 @@ class RelaxationTree:
         self.reaches_read += qp.relaxation.reaches.size
         self.solver.cost_size = self._progress.cost_size
 
-        # Keep only the edges that are still on some path.
+        # The node's QP may be enough to prune it.
         allowed, counts = qp.within_reach, qp.any_counts
         if node.edges is not None:
             allowed, counts = np.unpackbits(node.edges, count=len(allowed)).view(bool), node.counts
-        if node.edges is None or not graph.is_chain:
-            allowed = graph.through(np.where(allowed, 0, inf)) < inf
-        if not allowed.any():
-            node.lower_bound = inf
+        answer = qp.solve(allowed, counts)
+        node.lower_bound = max(node.lower_bound, answer.lower_bound + qp.least_prices)
+        if node.lower_bound >= self._progress.cutoff:
             return
 
-        # The QP and the prices, less the rounding of their sum, bound the paths through each edge.
-        answer = qp.solve(allowed, counts)
-        prices = np.where(allowed, answer.prices - ROUNDING * abs(answer.prices), inf)
-        bounds = answer.lower_bound + graph.through(prices)
-        least = float(bounds[allowed].min())
+        # With the prices, it bounds the paths through each edge.
+        # Between equal paths, a tiny discount picks the one from which the minimiser strays least.
+        size = abs(node.lower_bound) if node.lower_bound > -inf else 0
+        discounts = TIE / 100 * (size or qp.unit) / (node.length + 1) / (1 + answer.strays)
+        totals, path = graph.lightest(np.where(allowed, answer.prices - discounts, inf))
+        bounds = np.where(totals < inf, answer.lower_bound + totals, inf)
+        least = bounds.item(path[0])
         node.lower_bound = max(node.lower_bound, least)
         if node.lower_bound >= self._progress.cutoff:
             return
 
-        # Take a lightest path. Between equals, it is the one from which the minimiser strays least.
-        size = abs(least) + abs(answer.lower_bound) if least > -inf else 0
-        path = graph.lightest_path(prices + TIE / 100 * (size or qp.unit) * answer.strays)
-
         # Drop the other edges that cannot beat the incumbent, and split what is left.
-        kept = allowed & (bounds < self._progress.cost)
+        kept = bounds < self._progress.cost
         kept[path] = True
         for edges, limits, changed in _split(qp, answer, kept, counts, path):
             node.add_child(edges, limits, bounds[edges & changed].min(initial=inf))
@@ -141,7 +138,7 @@ class RelaxationTree:
             node.add_child(kept, counts, least)
         if not node.children:  # all its paths have the same laws, so the one of least tolls is best
             node.is_leaf = True
-            path = graph.lightest_path(np.where(allowed, qp.relaxation.constants, inf))
+            _, path = graph.lightest(np.where(allowed, qp.relaxation.constants, inf))
         self._latest = qp, answer.minimiser, np.where(kept, answer.strays, inf), path
 
     def finish(self, node: RelaxedNode) -> Iterator[Attempt]:
@@ -169,7 +166,7 @@ class RelaxationTree:
 
     def _rounded(self, qp: RelaxedQP, strays: Array) -> Iterator[Attempt]:
         """Optimise the inputs along the allowed path from which the minimiser strays least."""
-        path = qp.relaxation.graph.lightest_path(strays)
+        _, path = qp.relaxation.graph.lightest(strays)
         answer = qp.solve(np.bincount(path, minlength=len(strays)) > 0, qp.any_counts)
         cost = answer.lower_bound + answer.prices[path].sum()
         if answer.minimiser is not None and cost < self._progress.cutoff:
@@ -185,11 +182,14 @@ class RelaxationTree:
         return self.model.source[transitions[0]] if transitions else last_mode, transitions
 
     def _relaxed_qp(self, length: int) -> RelaxedQP | None:
+        """Return the QP of one length, or None if no path of that length is within reach."""
         if length not in self._qps and (made := relaxation_of(self.model, self._starts, length)):
             if len(self._qps) == QPS_KEPT:
                 self._qps.clear()
             self.laws += made.size
-            self._qps[length] = RelaxedQP(made, self.problem.state, self.solver)
+            qp = RelaxedQP(made, self.problem.state, self.solver)
+            if qp.within_reach.any():
+                self._qps[length] = qp
         return self._qps.get(length)
 
 
@@ -205,7 +205,7 @@ def _split(
         if fractions[switch] > FRACTIONAL:
             for side, whole in (1, np.floor), (0, np.ceil):
                 limits = counts.copy()
-                limits[side, switch] = whole(found[switch])
+                limits[side, switch] = whole(found[switch]) - relaxation.counts[switch, 0]
                 yield allowed, limits, allowed
             return
 

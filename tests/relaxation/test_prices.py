@@ -21,6 +21,25 @@ from ..small_problems import SQUARES, constant, stay, step
 box = hl.Polytope.box
 
 
+def all_paths(model, graph):
+    """List the edges of every path through an unrolled graph."""
+    length = graph.steps[-1]
+
+    def leaves(edge):
+        label = graph.labels[edge]
+        return model.source[label] if graph.steps[edge] < length else label
+
+    paths = [[edge] for edge in np.flatnonzero(graph.steps == 0)]
+    for layer in range(1, length + 1):
+        paths = [
+            [*path, edge]
+            for path in paths
+            for edge in np.flatnonzero(graph.steps == layer)
+            if leaves(edge) == model.target[graph.labels[path[-1]]]
+        ]
+    return paths
+
+
 def bounds_and_costs(problem):
     """Yield the bound that the root gives each path, and the path's optimal cost."""
     model = model_of(problem)
@@ -28,23 +47,29 @@ def bounds_and_costs(problem):
     graph = relaxation.graph
     qp = RelaxedQP(relaxation, problem.state, Solver())
     answer = qp.solve(np.ones(len(graph.labels), bool), qp.any_counts)
-
-    def leaves(edge):
-        label = graph.labels[edge]
-        return model.source[label] if graph.steps[edge] < problem.horizon else label
-
-    paths = [[edge] for edge in np.flatnonzero(graph.steps == 0)]
-    for layer in range(1, problem.horizon + 1):
-        paths = [
-            [*path, edge]
-            for path in paths
-            for edge in np.flatnonzero(graph.steps == layer)
-            if leaves(edge) == model.target[graph.labels[path[-1]]]
-        ]
-    for path in paths:
+    for path in all_paths(model, graph):
         transitions = [model.transitions[t] for t in graph.labels[path[:-1]]]
         cost = sequence_cost(problem, transitions[0].source, transitions)
         yield answer.lower_bound + answer.prices[path].sum(), cost
+
+
+@pytest.mark.parametrize("dwell", [1, 2])
+def test_the_lightest_paths_are_those_of_enumeration(dwell):
+    """Whole weights make ties, and so many edges are forbidden that some draws leave no path."""
+    plain = stay(box(-9, 9), [step(1, 1, box(0, 2), SQUARES)], [0], 3)
+    model = model_of(problem := hl.switched(plain, [0, 1, 2], dwell=dwell, start=0, since=2))
+    graph = relaxation_of(model, tuple(model.starts(problem)), 3).graph
+    assert graph.is_chain == (dwell == 1)
+    paths = all_paths(model, graph)
+    edges = range(len(graph.labels))
+    least = []
+    for seed in range(30):
+        weights = np.random.RandomState(seed).choice([-1, 0, 2, inf], len(edges))
+        through, lightest = graph.lightest(weights)
+        assert list(through) == [min(weights[p].sum() for p in paths if e in p) for e in edges]
+        assert list(lightest) in paths and weights[lightest].sum() == through.min()
+        least.append(through.min())
+    assert min(least) < inf == max(least)
 
 
 @pytest.mark.parametrize("seed", range(4))
