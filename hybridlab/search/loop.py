@@ -114,7 +114,7 @@ class Search(Generic[N]):
 
     def next_candidate(self) -> N | None:
         """Return the next candidate. If there is none, then no node is in hand."""
-        node = self.queue.next_candidate(self.progress.cutoff)
+        node = self.queue.next_candidate(self.prunes)
         if node is None:
             self._in_hand = inf
         elif node.lower_bound < self._in_hand:

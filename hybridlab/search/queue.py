@@ -82,7 +82,7 @@ class Queue(Generic[N]):
         """Take in new nodes."""
         self._candidates.extend(nodes)
 
-    def next_candidate(self, cutoff: float) -> N | None:
+    def next_candidate(self, prunes: Callable[[N], bool]) -> N | None:
         """Hand out a node that must be looked at before the next iteration, if there is one."""
         return self._candidates.popleft() if self._candidates else None
 
@@ -103,24 +103,23 @@ class Queue(Generic[N]):
 class BestFirstQueue(Queue[N]):
     """Least bound first, which allows two savings.
 
-    A node that can wait gets its QP only if it comes to the front. And a node at the front that
-    cannot beat the incumbent goes back to be pruned, which counts as no iteration.
+    A node that can wait gets its QP only if it comes to the front. And once the search `prunes`
+    the node at the front, the others follow at once, which counts as no iteration.
     """
 
     def __init__(self) -> None:
         super().__init__(ORDERS["best"])
 
-    def next_candidate(self, cutoff: float) -> N | None:
+    def next_candidate(self, prunes: Callable[[N], bool]) -> N | None:
         """Hand out a node that must be looked at before the next iteration, if there is one."""
         while self._candidates:
             node = self._candidates.popleft()
             if not node.can_wait:
                 return node
             self.push(node)
-        if not self._heap:
-            return None
-        front = self.peek()
-        return self.pop() if not front.is_bounded or front.lower_bound >= cutoff else None
+        if self._heap and prunes(self.peek()):
+            self._heap = sorted(entry for entry in self._heap if not prunes(entry[2]))
+        return self.pop() if self._heap and not self.peek().is_bounded else None
 
 
 def queue_for(order: Order) -> Queue[Any]:
