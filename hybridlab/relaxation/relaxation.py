@@ -24,7 +24,7 @@ from ..programs.feedback import stabilising_gain, steps_without_feedback
 from ..programs.law import Law, span
 from ..programs.model import LawKey, Model, per_model
 from ..programs.stage import Stage
-from .lifting import NoRelaxation, least_rises, lifted
+from .lifting import Lifted, NoRelaxation, least_rises, lifted
 from .paths import UnrolledGraph
 
 # The matrices are dense. At this many entries each takes 100 MB, and a solver some seconds.
@@ -71,47 +71,17 @@ class Family:
         owners = np.repeat(np.arange(len(steps)), sizes)
         laws = [law for step in steps for law in step.laws]
         lift = lifted(laws, [cost for step in steps for cost in step.costs], owners)
-        K, n, _ = lift.dynamics.shape
-        d = lift.H.shape[1]
-        size = len(lift.units)
         lower = np.minimum.reduceat(lift.lower, self.first_laws[:-1])
         upper = np.maximum.reduceat(lift.upper, self.first_laws[:-1])
-
-        # Write y in terms of a stage's s. An input that stays at its reference needs no variable.
-        variables = n + np.flatnonzero(lower[:, n:d].any(0) | upper[:, n:d].any(0))
-        k = len(variables)
-        y = np.zeros((d, 1 + n + k))
-        y[:n, 1 : 1 + n] = np.diag(1 / lift.units[:n])
-        y[variables, 1 + n :] = np.eye(k)
-        rows = np.append(np.arange(n), np.arange(d, len(lift.directions)))
-        least, most = lower[:, variables], upper[:, variables]
-        scaled = lift.dynamics[0, :, 1:] / lift.units[:n, None]
-        gain = None
-        if k and length > steps_without_feedback(scaled[:, :n], length):
-            gain = stabilising_gain(scaled[:, :n], scaled[:, variables])
-        if gain is not None:  # the inputs are no longer variables, so their limits become rows
-            y[variables] += gain @ y[:n]
-            least_feedback, most_feedback = span(gain, lower[:, :n], upper[:, :n])
-            least, most = least - most_feedback, most - least_feedback
-            rows = np.append(rows, variables)
-
-        costs = 2 * y.T @ lift.H @ y
-        costs[:, 0] = costs[:, :, 0] = lift.gradient @ y
-        dynamics = lift.dynamics[..., 1:] @ y
-        dynamics[..., 0] = lift.dynamics[..., 0]
-        inputs = np.tile(lift.inputs * lift.units @ y[:size], (K, 1, 1))
-        inputs[..., 0] = lift.reference @ lift.inputs.T
-        along = lift.directions[rows] @ y
-        parts = zip(
-            lift.reference[:, :n], costs, dynamics, inputs, np.dstack([least, most]), strict=True
-        )
-        self.stages = [Stage(x, c, along, f, u, box, 0.0) for x, c, f, u, box in parts]
+        y, variables, rows, least, most = _change_of_variables(lift, lower, upper, length)
+        self.stages = _stages(lift, y, rows, np.dstack([least, most]))
 
         # Tabulate the sides on which the laws differ.
         extents = np.append(variables, rows)
         reaches = np.hstack([lift.upper[:, extents], -lift.lower[:, extents]])
         self.widest = np.hstack([most, upper[:, rows], -least, -lower[:, rows]])
-        is_limited = np.tile(np.arange(len(extents)) >= (0 if gain is None else k), 2)
+        is_steered = (variables[:, None] == rows).any(1)  # by feedback; then its row has its limits
+        is_limited = np.tile(np.append(~is_steered, np.ones(len(rows), bool)), 2)
         self.sides = np.flatnonzero(is_limited & (reaches < self.widest[owners]).any(0))
         self.reaches = reaches[:, self.sides].T
         moved, of_side = np.unique(np.tile(extents, 2)[self.sides], return_inverse=True)
@@ -121,8 +91,51 @@ class Family:
 
         values = lift.lower[:, variables]
         at_an_end = (values == least[owners]) | (values == most[owners])
-        is_fixed = at_an_end & (values == lift.upper[:, variables]) & (gain is None)
+        is_fixed = at_an_end & (values == lift.upper[:, variables]) & ~is_steered
         self.is_switch = np.logical_and.reduceat(is_fixed, self.first_laws[:-1]) & (least < most)
+
+
+def _change_of_variables(
+    lift: Lifted, lower: Array, upper: Array, length: int
+) -> tuple[Array, Indices, Indices, Array, Array]:
+    """Write ``y`` in terms of a stage's ``s``, given each step's limits along the directions.
+
+    Also return the directions that become variables, those that become rows, and the lower and the
+    upper limits of the variables. An input that stays at its reference needs no variable.
+    """
+    n, d = lift.dynamics.shape[1], lift.H.shape[1]
+    variables = n + np.flatnonzero(lower[:, n:d].any(0) | upper[:, n:d].any(0))
+    k = len(variables)
+    y = np.zeros((d, 1 + n + k))
+    y[:n, 1 : 1 + n] = np.diag(1 / lift.units[:n])
+    y[variables, 1 + n :] = np.eye(k)
+    rows = np.append(np.arange(n), np.arange(d, len(lift.directions)))
+    least, most = lower[:, variables], upper[:, variables]
+
+    # With feedback the inputs are no longer variables, so their limits become rows.
+    scaled = lift.dynamics[0, :, 1:] / lift.units[:n, None]
+    A, B = scaled[:, :n], scaled[:, variables]
+    needs_feedback = k and length > steps_without_feedback(A, length)
+    if needs_feedback and (gain := stabilising_gain(A, B)) is not None:
+        y[variables] += gain @ y[:n]
+        least_feedback, most_feedback = span(gain, lower[:, :n], upper[:, :n])
+        least, most = least - most_feedback, most - least_feedback
+        rows = np.append(rows, variables)
+    return y, variables, rows, least, most
+
+
+def _stages(lift: Lifted, y: Array, rows: Indices, boxes: Array) -> list[Stage]:
+    """Substitute `y` into the lifted steps."""
+    costs = 2 * y.T @ lift.H @ y
+    costs[:, 0] = costs[:, :, 0] = lift.gradient @ y
+    dynamics = lift.dynamics[..., 1:] @ y
+    dynamics[..., 0] = lift.dynamics[..., 0]
+    inputs = np.tile(lift.inputs * lift.units @ y[: len(lift.units)], (len(boxes), 1, 1))
+    inputs[..., 0] = lift.reference @ lift.inputs.T
+    along = lift.directions[rows] @ y
+    origins = lift.reference[:, : dynamics.shape[1]]
+    parts = zip(origins, costs, dynamics, inputs, boxes, strict=True)
+    return [Stage(x, c, along, f, u, box, 0.0) for x, c, f, u, box in parts]
 
 
 class Relaxation:
