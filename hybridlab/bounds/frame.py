@@ -14,6 +14,7 @@ import numpy as np
 
 from .._checks import Array
 from ..convex.program import ROUNDING
+from ..hybrid.system import box_around
 from ..programs.law import units_of
 from ..programs.model import Model, per_model
 
@@ -52,8 +53,7 @@ def frame_of(model: Model, q: int) -> Frame:
 
 @per_model
 def _shared_frame(model: Model) -> Frame:
-    boxes = np.array([domain.bounding_box for domain in model.domains])
-    return Frame(*_around(boxes[:, 0].min(0), boxes[:, 1].max(0)), _typical_cost(model))
+    return Frame(*_around(*box_around(model.domains).bounding_box), _typical_cost(model))
 
 
 def _around(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -74,11 +74,8 @@ def prepare_bound(
             learner = Learner(model, levels, solver)
             for steps_left, q in _places(model, levels, progress):
                 spread_cuts(learner, steps_left, q, effort)
-
-            # A search would ask these questions too, and the model keeps the answers.
-            for first, q in enumerate(model.target):
-                for second in model.leaving[q]:
-                    can_follow(model, first, second)
+                if steps_left > 1 and len(model.leaving[q]) <= effort * SAMPLES:
+                    _try_pairs(model, q)
     except OutOfTime:
         remaining()  # an enclosing limit is not ours to handle
     return bound.with_levels(levels)
@@ -96,6 +93,16 @@ def spread_cuts(learner: Learner, steps_left: int, q: int, effort: float = 1) ->
         candidates = weights @ corners / weights.sum(1, keepdims=True)
         states = far_apart(candidates, samples)
         learner.add_optimality_cuts(steps_left, q, states, trials=TRIALS)
+
+
+def _try_pairs(model: Model, q: int) -> None:
+    """Find out now which two steps from a mode can follow each other, as a search would later.
+
+    That takes about the square of the number of transitions, so it suits only modes with few.
+    """
+    for first in model.leaving[q]:
+        for second in model.leaving[model.target[first]]:
+            can_follow(model, first, second)
 
 
 def far_apart(points: Array, count: int) -> Array:

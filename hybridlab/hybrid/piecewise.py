@@ -117,6 +117,11 @@ class _Laws:
         return vars(self)
 
 
+def is_unrestricted(system: HybridSystem) -> bool:
+    """Whether it is known that only the dynamics decide which mode may follow which."""
+    return isinstance(system.recipe, _Laws) and not system.recipe.allow
+
+
 def _left_behind(source: Any, target: Any) -> bool:
     raise ValueError(
         "this system was copied without its function allow, which it needs where regions move: "

@@ -19,7 +19,7 @@ from .._checks import Array
 from ..convex.clock import remaining
 from ..convex.polytope import Polytope
 from ..hybrid.problem import Problem
-from ..hybrid.system import Transition
+from ..hybrid.system import Transition, box_around
 from ..programs.model import Model, model_of
 
 REST = -1
@@ -72,7 +72,7 @@ def layers_of(problem: Problem) -> list[Layer]:
         if k < horizon:
             idle = edges[0].inputs[0] if edges else np.zeros(model.m)
             rules: dict[str, Any] = {"inputs": Polytope.box(idle, idle)}
-            at_rest = {REST: Polytope.box(*hull(each.bounding_box for each in domains.values()))}
+            at_rest = {REST: box_around(domains.values())}
         else:
             idle = np.zeros(0)
             rules = {"guard": problem.terminal_set, "cost": problem.terminal_cost}

@@ -80,7 +80,11 @@ class CondensedQP(NamedTuple):
 
     def solve(self, solver: Solver, constant: float = 0.0) -> Answer:
         """Minimise the cost, plus a `constant`."""
-        lower_bound, w, multipliers = solver.solve(self.program())
+        return self.loosened(solver.solve(self.program()), constant)
+
+    def loosened(self, answer: Answer, constant: float = 0.0) -> Answer:
+        """Lower the bound of an answer by what rounding errors do to the cost; add a `constant`."""
+        lower_bound, w, multipliers = answer
         if lower_bound == inf:
             return INFEASIBLE
         lower_bound = float(lower_bound - self.cost_error(w) + constant)

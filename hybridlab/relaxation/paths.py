@@ -12,7 +12,7 @@ from math import inf
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 from ..programs.model import Model
 
 
@@ -78,6 +78,11 @@ class UnrolledGraph:
         while before[vertices[-1]]:
             vertices.append(before[vertices[-1]])
         return arrivals + to_end[self._heads], edge_into[vertices[::-1]]
+
+    def on_a_path(self, edges: Mask) -> Mask:
+        """Keep those of some edges that lie on a path within them."""
+        from_start, to_end = self._distances(np.where(edges, 0, inf))
+        return edges & (from_start[self._tails] + to_end[self._heads] == 0)
 
     def _distances(self, weights: Array) -> Array:
         """Return the distance from the start to each vertex, and from each vertex to the end."""

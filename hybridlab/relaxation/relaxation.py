@@ -80,8 +80,8 @@ class Family:
         extents = np.append(variables, rows)
         reaches = np.hstack([lift.upper[:, extents], -lift.lower[:, extents]])
         self.widest = np.hstack([most, upper[:, rows], -least, -lower[:, rows]])
-        is_steered = (variables[:, None] == rows).any(1)  # by feedback; then its row has its limits
-        is_limited = np.tile(np.append(~is_steered, np.ones(len(rows), bool)), 2)
+        steered = (variables[:, None] == rows).sum()  # with feedback, rows hold their limits
+        is_limited = np.tile(np.arange(len(extents)) >= steered, 2)
         self.sides = np.flatnonzero(is_limited & (reaches < self.widest[owners]).any(0))
         self.reaches = reaches[:, self.sides].T
         moved, of_side = np.unique(np.tile(extents, 2)[self.sides], return_inverse=True)
@@ -91,7 +91,7 @@ class Family:
 
         values = lift.lower[:, variables]
         at_an_end = (values == least[owners]) | (values == most[owners])
-        is_fixed = at_an_end & (values == lift.upper[:, variables]) & ~is_steered
+        is_fixed = at_an_end & (values == lift.upper[:, variables]) & (not steered)
         self.is_switch = np.logical_and.reduceat(is_fixed, self.first_laws[:-1]) & (least < most)
 
 

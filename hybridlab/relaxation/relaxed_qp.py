@@ -96,7 +96,7 @@ class RelaxedQP:
         H = condensed.cost[VARIABLES, VARIABLES].copy()
         f = condensed.cost[ONE, VARIABLES]
         A = np.concatenate([A, relaxation.counts[:, 1:]])
-        self.unit = unit_of(H, f)
+        self._unit = unit_of(H, f)
         self._objective = H, f, condensed.cost.item(ONE, ONE) / 2, A
 
     def solve(self, allowed: Mask, count_limits: Array) -> RelaxedAnswer:
@@ -114,21 +114,19 @@ class RelaxedQP:
         lower = np.concatenate([lower, count_limits[0]])
         upper = np.concatenate([upper, count_limits[1]])
 
-        qp = QP(*self._objective, lower, upper, self.unit)
+        qp = QP(*self._objective, lower, upper, self._unit)
         if self._backend is None and len(qp.f):
             self._backend = self._solver.backend(qp)
-        lower_bound, w, multipliers = self._solver.solve(qp, self._backend)
-        if lower_bound < inf:
-            lower_bound -= self._condensed.cost_error(w)
-        if w is None:
-            nothing = np.zeros(len(self._cells))
-            lower_bound = lower_bound if lower_bound > -inf else -inf  # never NaN
-            return RelaxedAnswer(lower_bound, None, relaxation.constants, 0 * reaches, nothing)
+        answer = self._solver.solve(qp, self._backend)
+        lower_bound, w, multipliers = self._condensed.loosened(answer)
+
+        excess = np.zeros(reaches.shape)
+        if w is not None:
+            point = np.concatenate([w, qp.A.dot(w)])[:extents]
+            point = np.minimum(_both_sides(point, -point), limits)
+            excess = np.maximum(point[sides][:, None] - reaches, 0)
 
         # A limit with a multiplier binds, so a law's slack there is the minimiser's excess over it.
-        point = np.concatenate([w, qp.A.dot(w)])[:extents]
-        point = np.minimum(_both_sides(point, -point), limits)
-        excess = np.maximum(point[sides][:, None] - reaches, 0)
         prices = relaxation.constants
         if multipliers is not None:
             rates = np.maximum(_both_sides(multipliers[:extents], -multipliers[:extents]), 0)

@@ -16,8 +16,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Indices, Mask
+from ..convex.frame import SHORTEST
 from ..convex.program import FEASIBLE
 from ..convex.qp import Solver
+from ..hybrid.piecewise import is_unrestricted
 from ..hybrid.problem import Problem
 from ..programs.condensed import simulate
 from ..programs.model import model_of
@@ -75,6 +77,7 @@ class RelaxationTree:
         self.reaches_read = 0
         self.laws = 0
         self._progress = progress
+        self._has_rules = not all(map(is_unrestricted, problem.every_system))
         self._qps: dict[int, RelaxedQP] = {}
         self._latest: Any = None  # the QP, minimiser, strays and path of the node bounded last
         self._finished = 0
@@ -105,14 +108,18 @@ class RelaxationTree:
             node.lower_bound = inf
             return
         graph = qp.relaxation.graph
-        self.layers_swept += node.length * (not graph.is_chain)
+        self.layers_swept += node.length * (not graph.is_chain) * (1 + self._has_rules)
         self.reaches_read += qp.relaxation.reaches.size
         self.solver.cost_size = self._progress.cost_size
 
-        # The node's QP may be enough to prune it.
+        # A split at one step may cut off edges at others, in ways that the QP could not know.
         allowed, counts = qp.within_reach, qp.any_counts
         if node.edges is not None:
             allowed, counts = np.unpackbits(node.edges, count=len(allowed)).view(bool), node.counts
+            if self._has_rules and not graph.is_chain:
+                allowed = graph.on_a_path(allowed)
+
+        # The node's QP may be enough to prune it.
         answer = qp.solve(allowed, counts)
         node.lower_bound = max(node.lower_bound, answer.lower_bound + qp.least_prices)
         if node.lower_bound >= self._progress.cutoff:
@@ -121,9 +128,9 @@ class RelaxationTree:
         # With the prices, it bounds the paths through each edge.
         # Between equal paths, a tiny discount picks the one from which the minimiser strays least.
         size = abs(node.lower_bound) if node.lower_bound > -inf else 0
-        discounts = TIE / 100 * (size or qp.unit) / (node.length + 1) / (1 + answer.strays)
+        discounts = (TIE / 100 * size or SHORTEST) / (node.length + 1) / (1 + answer.strays)
         totals, path = graph.lightest(np.where(allowed, answer.prices - discounts, inf))
-        bounds = np.where(totals < inf, answer.lower_bound + totals, inf)
+        bounds = np.where(totals == inf, inf, answer.lower_bound + totals)
         least = bounds.item(path[0])
         node.lower_bound = max(node.lower_bound, least)
         if node.lower_bound >= self._progress.cutoff:

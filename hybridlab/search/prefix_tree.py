@@ -178,7 +178,7 @@ class PrefixTree:
             Q-hat(child i) >= Q-hat(node) + sum over cuts j of  weights[j] * surcharges[j, i]
 
         At a root the state is known, so each child takes the raised cut that is highest there. With
-        no cuts, the least cost of the transition does the same, and serves only to prune.
+        no cuts, the transition's least cost stands in for a surcharge, and serves only to prune.
         """
         function = node.value_function
         assert function is not None

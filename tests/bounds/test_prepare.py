@@ -6,6 +6,7 @@ from itertools import count
 import pytest
 
 import hybridlab as hl
+from hybridlab.bounds import prepare
 from hybridlab.convex import clock
 
 from ..cases import CASES, PAPER_OPTIMUM, load, read
@@ -62,3 +63,16 @@ def test_a_cut_is_tight_near_the_floor_of_a_domain_with_no_ceiling(top):
     problem = hl.Problem(tank, state=1, target="tank", horizon=1, terminal_set=box(0, 0.5))
     bound = hl.learn_cut(hl.Bound(problem), "tank", [1], 1)
     assert 1.249 < bound.value("tank", [1], 1) <= 1.25
+
+
+@pytest.mark.parametrize(("settings", "horizon", "pairs"), [(3, 2, 9), (3, 1, 0), (40, 2, 0)])
+def test_pairs_of_steps_are_tried_only_if_they_are_few_and_can_occur(
+    settings, horizon, pairs, monkeypatch
+):
+    asked = set()
+    monkeypatch.setattr(prepare, "can_follow", lambda _, *pair: asked.add(pair))
+    box = hl.Polytope.box
+    line = hl.piecewise_affine({"line": box(-99, 99)}, (1, 1), inputs=box(0, 40))
+    problem = hl.Problem(line, state=0, target="line", horizon=horizon, exact_length=True)
+    hl.prepare_bound(hl.switched(problem, range(settings)))
+    assert len(asked) == pairs

@@ -68,6 +68,7 @@ def test_the_lightest_paths_are_those_of_enumeration(dwell):
         through, lightest = graph.lightest(weights)
         assert list(through) == [min(weights[p].sum() for p in paths if e in p) for e in edges]
         assert list(lightest) in paths and weights[lightest].sum() == through.min()
+        assert list(graph.on_a_path(weights < inf)) == list(through < inf)
         least.append(through.min())
     assert min(least) < inf == max(least)
 
@@ -114,3 +115,12 @@ def test_tolls_that_cancel(unit, search):
         system, state=1, mode="0", target=list("012"), horizon=3, exact_length=True
     )
     assert_solved(problem, solve(problem, search), 0, tolerance=1e-9 * unit)
+
+
+def test_a_qp_that_overflows_prunes_nothing():
+    """The second state is unstable and has no input. Coming to rest at once costs 60 + 2 * 0.5 ** 2."""
+    cost = hl.Quadratic(np.diag([1e6, 1, 1]), constant=1)
+    move = hl.Transition("a", "a", [[1000, 1], [0, 1000]], [1, 0], inputs=box(-1, 1), cost=cost)
+    problem = stay(box([-1, -1], [1, 1]), [move], [0.0005, 0], 60)
+    solution = hl.solve(problem, search="relaxation", max_iterations=5)
+    assert solution.unsure_qps and solution.lower_bound <= 60.5
