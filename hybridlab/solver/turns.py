@@ -32,7 +32,7 @@ SECONDS_PER_KIND = 5e-4  # of transition, in the abstraction
 SECONDS_PER_LAW = 2e-4
 SECONDS_PER_LAYER = 4e-6
 SECONDS_PER_REACH = 1e-8
-SECONDS_PER_ENTRY = 1.6e-7
+SECONDS_PER_ENTRY = 1.4e-7
 
 
 def seconds(runner: Runner) -> float:
