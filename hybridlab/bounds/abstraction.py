@@ -92,7 +92,7 @@ def least_costs(model: Model, qp: str) -> list[float]:
 @per_model
 def can_follow(model: Model, first: int, second: int) -> bool:
     """Return False if it is proven that no state can take these two transitions in a row."""
-    stages = [model.stage(first), model.stage(second)]
+    stages = [model.stage(first), model.stage(second, 1)]
     return least_cost(model, model.source[first], model.law(first), stages, Solver()) < inf
 
 

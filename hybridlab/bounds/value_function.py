@@ -82,7 +82,7 @@ class ValueFunction:
 
     def surcharges_at(self, multipliers: Array) -> Array:
         """Mix the surcharges of the cuts by the multipliers of a QP that ends with them."""
-        weights = np.maximum(multipliers[-len(self.optimality_cuts) :], 0)
+        weights = multipliers[-len(self.optimality_cuts) :]  # a checked answer has none below zero
         return weights.dot(self.surcharges) / self._height
 
     def _join(self, stage: Stage, domain: Polytope) -> Stage:

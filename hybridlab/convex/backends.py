@@ -71,9 +71,10 @@ class Daqp:
             return self._certificate(qp)
         self._is_used = True
         w, _, flag, info = result
+        before = self._active
         if flag > 0:
             self._active = len(info["lam"].nonzero()[0])
-        self.products += info["iterations"] * PRODUCTS_PER_ENTRY * self._active**2
+        self.products += info["iterations"] * PRODUCTS_PER_ENTRY * (before + self._active) ** 2 // 4
         return Claim(w, info["lam"][n:] * qp.unit) if flag > 0 else self._certificate(qp)
 
     def solve_each(self, qp: QP, linear_terms: Array) -> tuple[Array, Array]:

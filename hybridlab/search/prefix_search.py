@@ -33,7 +33,7 @@ ITERATIONS_PER_FUNCTION = 2
 IF_FREE_LENGTH = 10  # a generous horizon then adds many value functions, and few nodes
 GROWTH = 1.5  # of that allowance in each round; more favours searching, and less favours cuts
 DIVE_SHARE = 0.25  # of the allowance, for a dive that tends to find an incumbent
-SPREAD_EFFORT = 0.6  # as in `prepare_bound`; more makes each round stronger and dearer
+SPREAD_EFFORT = 0.45  # as in `prepare_bound`; more makes each round stronger and dearer
 NODES_SAMPLED = 16  # the open nodes whose states show where cuts are needed
 CUTS_PER_ROUND = 8  # for each value function
 

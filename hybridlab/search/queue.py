@@ -117,9 +117,12 @@ class BestFirstQueue(Queue[N]):
             if not node.can_wait:
                 return node
             self.push(node)
-        if self._heap and prunes(self.peek()):
+        while self._heap:
+            front = self.peek()
+            if not prunes(front):
+                return None if front.is_bounded else self.pop()
             self._heap = sorted(entry for entry in self._heap if not prunes(entry[2]))
-        return self.pop() if self._heap and not self.peek().is_bounded else None
+        return None
 
 
 def queue_for(order: Order) -> Queue[Any]:

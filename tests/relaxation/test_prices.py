@@ -118,7 +118,7 @@ def test_tolls_that_cancel(unit, search):
 
 
 def test_a_qp_that_overflows_prunes_nothing():
-    """The second state is unstable and has no input. Coming to rest at once costs 60 + 2 * 0.5 ** 2."""
+    """No input holds back the second state. Coming to rest at once costs 60 + 2 * 0.5 ** 2."""
     cost = hl.Quadratic(np.diag([1e6, 1, 1]), constant=1)
     move = hl.Transition("a", "a", [[1000, 1], [0, 1000]], [1, 0], inputs=box(-1, 1), cost=cost)
     problem = stay(box([-1, -1], [1, 1]), [move], [0.0005, 0], 60)
