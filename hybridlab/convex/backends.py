@@ -57,7 +57,6 @@ class Daqp:
     def __init__(self, qp: QP, **settings: float) -> None:
         self._settings = DAQP_SETTINGS | settings
         self._settings["iter_limit"] = ITERATIONS_PER_VARIABLE * (len(qp.f) + 10)
-        self._settings["time_limit"] = min(remaining(), 1e9)
 
     def solve(self, qp: QP) -> Claim | None:
         """Solve a QP that differs from the first at most in its limits."""
@@ -97,6 +96,7 @@ class Daqp:
     def _update(self, qp: QP) -> bool:
         """Hand a QP to DAQP's workspace, and say whether it was accepted."""
         if self._model is None:
+            self._settings["time_limit"] = min(remaining(), 1e9)  # a one-off needs none
             arrays = qp.H / qp.unit, qp.f / qp.unit, qp.A, qp.upper, qp.lower
             self._model = _workspace(self._settings, *arrays)
             self.products += len(qp.f) * qp.A.size // 2
