@@ -58,12 +58,13 @@ class Progress:
         if found is None:
             return False
         saving = self.cost - found.trajectory.cost
-        if saving <= self.rounding:
+        if saving <= min(self.rounding, found.rounding):  # a tie, even by the sharper of the two
             if saving >= -found.rounding:
                 self._tie = max(self._tie, found.rounding + max(saving, 0), found.tie)
             return False
-        seconds = perf_counter() - self.started
-        incumbent = Incumbent(**vars(found.trajectory), iteration=self.iterations, time=seconds)
+        incumbent = Incumbent(
+            **vars(found.trajectory), iteration=self.iterations, time=perf_counter() - self.started
+        )
         self.incumbents.append(incumbent)
         self.cost = incumbent.cost
         self.rounding = found.rounding

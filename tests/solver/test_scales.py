@@ -116,6 +116,13 @@ def test_no_claim_is_wrong(seed):
     assert not wrong
 
 
+def test_a_sharp_cost_replaces_one_that_rounding_blurs():
+    """With OSQP, this seed first gives inputs that are nearly zero, under a price of 1e9."""
+    case = disguise(952)
+    solution = hl.solve(case.problem, qp="osqp")
+    assert solution.status == "optimal" and untruth(case, solution) is None
+
+
 @pytest.mark.parametrize(("name", "most"), [("plain", 1), ("prefix", 2), ("relaxation", 2)])
 def test_few_are_unsettled(name, most):
     unsettled = [seed for seed in SEEDS if verdicts(seed)[name][0] == "unsettled"]
