@@ -73,6 +73,8 @@ class Daqp:
         before = self._active
         if flag > 0:
             self._active = len(info["lam"].nonzero()[0])
+
+        # On average, an iteration has the mean of the active limits before and after the solve.
         self.products += info["iterations"] * PRODUCTS_PER_ENTRY * (before + self._active) ** 2 // 4
         return Claim(w, info["lam"][n:] * qp.unit) if flag > 0 else self._certificate(qp)
 

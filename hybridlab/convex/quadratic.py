@@ -277,6 +277,8 @@ def expand_each(
     references = np.array([cost.reference for cost in costs])
     slopes = np.array([cost.gradient for cost in costs])
     gradients, values = _expansion(points, references, H, slopes, [cost.level for cost in costs])
+
+    # With all its terms positive, the quadratic part shows how much may have cancelled.
     _, sizes = _expansion(abs(points - references), 0, abs(H), 0, 0)
     for k in (cancelling * abs(values) < sizes).nonzero()[0]:
         gradients[k], values[k] = costs[k].expand_at(points[k])

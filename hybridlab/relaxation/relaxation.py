@@ -80,7 +80,9 @@ class Family:
         extents = np.append(variables, rows)
         reaches = np.hstack([lift.upper[:, extents], -lift.lower[:, extents]])
         self.widest = np.hstack([most, upper[:, rows], -least, -lower[:, rows]])
-        steered = (variables[:, None] == rows).sum()  # with feedback, rows hold their limits
+
+        # Under feedback every variable is also a row, and only that row has the laws' limits.
+        steered = (variables[:, None] == rows).sum()  # all the variables, or none
         is_limited = np.tile(np.arange(len(extents)) >= steered, 2)
         self.sides = np.flatnonzero(is_limited & (reaches < self.widest[owners]).any(0))
         self.reaches = reaches[:, self.sides].T

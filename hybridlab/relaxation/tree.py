@@ -125,8 +125,9 @@ class RelaxationTree:
         if node.lower_bound >= self._progress.cutoff:
             return
 
-        # With the prices, it bounds the paths through each edge.
+        # The QP and the prices together bound the paths through each edge.
         # Between equal paths, a tiny discount picks the one from which the minimiser strays least.
+        # Along a whole path the discounts are a hundredth of a tie, and they only lower the bound.
         size = abs(node.lower_bound) if node.lower_bound > -inf else 0
         discounts = (TIE / 100 * size or SHORTEST) / (node.length + 1) / (1 + answer.strays)
         totals, path = graph.lightest(np.where(allowed, answer.prices - discounts, inf))

@@ -137,8 +137,8 @@ class PrefixTree:
         if function.constant == inf:
             return INFEASIBLE
 
-        # Often the last two transitions rule a prefix out alone. To know that takes one QP for all
-        # solves, which is worth it once they have failed, and is little beside the QPs of cuts.
+        # Often no state at all can take the last two transitions in a row. One QP decides that for
+        # all solves. It pays if the pair has failed before, and adds little to the cost of cuts.
         pair = parent.t if parent else -1, node.t
         is_worth_asking = node.depth > 1 and (function.size or pair in self._suspects)
         if is_worth_asking and not can_follow(self.model, *pair):
