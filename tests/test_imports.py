@@ -28,6 +28,7 @@ ROOMS = [
     "finite",
     "convex",
     "_checks",
+    "_cache",
 ]
 PAPERS_PART = ["control", "search", "bounds", "programs", "hybrid", "finite", "convex"]
 BEYOND_THE_PAPER = {"relaxation", "miqp", "modelling"}

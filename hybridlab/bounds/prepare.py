@@ -74,8 +74,8 @@ def prepare_bound(
             learner = Learner(model, levels, solver)
             for steps_left, q in _places(model, levels, progress):
                 spread_cuts(learner, steps_left, q, effort)
-                if steps_left > 1 and len(model.leaving[q]) <= effort * SAMPLES:
-                    _try_pairs(model, q)
+                if steps_left > 1:
+                    _try_pairs(model, q, effort * SAMPLES, qp)
     except OutOfTime:
         remaining()  # an enclosing limit is not ours to handle
     return bound.with_levels(levels)
@@ -95,14 +95,16 @@ def spread_cuts(learner: Learner, steps_left: int, q: int, effort: float = 1) ->
         learner.add_optimality_cuts(steps_left, q, states, trials=TRIALS + (effort >= 1))
 
 
-def _try_pairs(model: Model, q: int) -> None:
+def _try_pairs(model: Model, q: int, most: float, qp: str) -> None:
     """Find out now which two steps from a mode can follow each other, as a search would later.
 
-    That takes about the square of the number of transitions, so it suits only modes with few.
+    A first step gets at `most` that many QPs, or none, so the pairs take no longer than the cuts.
     """
     for first in model.leaving[q]:
-        for second in model.leaving[model.target[first]]:
-            can_follow(model, first, second)
+        following = model.leaving[model.target[first]]
+        if len(following) <= most:
+            for second in following:
+                can_follow(model, first, second, qp)
 
 
 def far_apart(points: Array, count: int) -> Array:

@@ -101,7 +101,7 @@ class Daqp:
             self._settings["time_limit"] = min(remaining(), 1e9)  # a one-off needs none
             arrays = qp.H / qp.unit, qp.f / qp.unit, qp.A, qp.upper, qp.lower
             self._model = _workspace(self._settings, *arrays)
-            self.products += len(qp.f) * qp.A.size // 2
+            self.products += 2 * len(qp.f) * qp.A.size
             return self._model is not None
         lower = np.minimum(qp.lower, qp.upper - TOLERANCE / 1000)  # a new equality costs a set-up
         return self._model.update(bupper=qp.upper, blower=lower) >= 0

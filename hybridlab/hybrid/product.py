@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from .._cache import Cache
 from ..convex.polytope import Polytope
 from .problem import Problem, linked
 from .system import HybridSystem, Jumps, Transition, altered
@@ -37,18 +38,16 @@ class Builder(ABC):
     remembered = 0  # how many earlier inputs it adds to the state
 
     @cached_property
-    def _made(self) -> Any:
-        return {}
+    def _cache(self) -> Cache:
+        return Cache()
 
     def once(self, make: Any, *arguments: Any) -> Any:
         """Call a function, unless it has been called with equal sets and the same other arguments.
 
         So all the steps of a list share the work, and the solver meets each result as one object.
         """
-        key = make.__name__, *(a.key if isinstance(a, Polytope) else a for a in arguments)
-        if key not in self._made:
-            self._made[key] = make(*arguments)
-        return self._made[key]
+        key = tuple(each.key if isinstance(each, Polytope) else each for each in arguments)
+        return self._cache.once(key, make, *arguments)
 
     @abstractmethod
     def transitions(self, bases: Bases, here: "Product", there: "Product") -> Iterable[Transition]:

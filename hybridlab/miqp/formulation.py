@@ -28,6 +28,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._cache import Cache
 from .._checks import Array
 from ..convex.clock import remaining
 from ..convex.polytope import Polytope
@@ -64,7 +65,7 @@ class Formulation(Builder):
     def __init__(self, problem: Problem, counts: bool = False) -> None:
         super().__init__()
         self._model = model_of(problem)
-        self._templates: dict[Hashable, tuple[Array, Array]] = {}
+        self._cache = Cache()
         self._owed: dict[int, float] = {}  # for arriving in each mode of the next layer
         layers = layers_of(problem)
         n = self._model.n
@@ -220,9 +221,7 @@ class Formulation(Builder):
         """Keep `z` in the region of the choice that is made, and at zero if none is."""
         edges = [choice.edges[0] for choice in choices]
         key = tuple((edge.domain.key, edge.step.limits.key) for edge in edges)
-        if key not in self._templates:
-            self._templates[key] = _template(edges)
-        directions, supports = self._templates[key]
+        directions, supports = self._cache.once(key, _template, edges)
 
         # An empty region has no support.
         variables = [choice.variable for choice in choices]

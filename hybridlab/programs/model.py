@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
+from .._cache import Cache
 from .._checks import Array, Indices, Mask, instance
 from ..convex.clock import remaining
 from ..convex.polytope import Polytope
@@ -72,10 +73,7 @@ def per_model(make: Callable[..., T]) -> Callable[..., T]:
 
     @wraps(make)
     def remembered(model: "Model", *arguments: Hashable) -> T:
-        key = make.__qualname__, arguments
-        if key not in model.kept:
-            model.kept[key] = make(model, *arguments)
-        return model.kept[key]
+        return model.cache.once(arguments, make, model, *arguments)
 
     return remembered
 
@@ -89,10 +87,7 @@ class Model(Graph):
         self.terminal_cost = problem.terminal_cost
         self.last_cost: Cost = problem.terminal_cost or Quadratic(np.zeros((self.n, self.n)))
         self._last_set = problem.terminal_set or Polytope(np.zeros((0, self.n)), [])
-        self.kept: dict[Hashable, Any] = {}  # see `per_model`
-        self._regions: dict[Hashable, Region] = {}
-        self._laws: dict[Hashable, Law] = {}
-        self._calm_steps: dict[Hashable, float] = {}
+        self.cache = Cache()
 
     def find(self, transition: Transition, q: int) -> int:
         """Return the number of a transition that leaves mode `q`, or of one with the same data."""
@@ -187,16 +182,16 @@ class Model(Graph):
 
     def law(self, t: int) -> Law:
         """Return what transition `t` does and demands, apart from where it must arrive."""
-        key = self.law_keys[t]
-        if key not in self._laws:
-            step = self.transitions[t]
-            B = step.B
-            if self.helpers:  # they have no effect on the state
-                B = B.dot(np.eye(self.m, self.m + self.helpers))
-            prices, pieces = _helpers_of(self, step.cost, self.helpers)
-            region = self._region(self.source[t], step.limits, self.input_boxes[t], pieces)
-            self._laws[key] = Law(step.A, B, step.c, *region, step.cost.quadratic, prices)
-        return self._laws[key]
+        return self.cache.once(self.law_keys[t], self._law, t)
+
+    def _law(self, t: int) -> Law:
+        step = self.transitions[t]
+        B = step.B
+        if self.helpers:  # they have no effect on the state
+            B = B.dot(np.eye(self.m, self.m + self.helpers))
+        prices, pieces = _helpers_of(self, step.cost, self.helpers)
+        region = self._region(self.source[t], step.limits, self.input_boxes[t], pieces)
+        return Law(step.A, B, step.c, *region, step.cost.quadratic, prices)
 
     @per_model
     def terminal_law(self, q: int) -> Law:
@@ -210,11 +205,8 @@ class Model(Graph):
     def _region(self, q: int, limits: Polytope, inputs: Array, pieces: Sequence[Pieces]) -> Region:
         """Return the region of a law. Laws that differ only in a price share it."""
         place = self.domains[q].key, limits.key, inputs.tobytes()
-        if (place, pieces) not in self._regions:
-            if (place, ()) not in self._regions:
-                self._regions[place, ()] = region_of(self.domains[q], limits, inputs)
-            self._regions[place, pieces] = with_helpers(self._regions[place, ()], pieces)
-        return self._regions[place, pieces]
+        plain = self.cache.once(place, region_of, self.domains[q], limits, inputs)
+        return self.cache.once((place, pieces), with_helpers, plain, pieces)
 
     def stage(self, t: int, step: int = 0) -> Stage:
         """Return transition `t` as a piece of a QP in which `step` others come before it."""
@@ -234,11 +226,9 @@ class Model(Graph):
     def steps_without_feedback(self, t: int) -> float:
         """Return a number of steps over which transition `t` amplifies errors only harmlessly."""
         law = self.law(t)
-        key = law.A.tobytes(), law.units.tobytes()
-        if key not in self._calm_steps:
-            units = law.units[: self.n]
-            self._calm_steps[key] = steps_without_feedback(law.A * units / units[:, None])
-        return self._calm_steps[key]
+        units = law.units[: self.n]
+        A = law.A * units / units[:, None]
+        return self.cache.once(A.tobytes(), steps_without_feedback, A)
 
 
 @per_model

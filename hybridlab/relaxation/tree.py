@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Indices, Mask
-from ..convex.frame import SHORTEST
 from ..convex.program import FEASIBLE
 from ..convex.qp import Solver
 from ..hybrid.piecewise import is_unrestricted
@@ -26,12 +25,15 @@ from ..programs.model import model_of
 from ..search.attempts import Attempt, best_along, replayed
 from ..search.progress import TIE, Progress
 from ..search.queue import SearchNode
+from .paths import UnrolledGraph
 from .relaxation import relaxation_of
 from .relaxed_qp import RelaxedAnswer, RelaxedQP
 
 ROUND_EVERY = 10  # nodes between tries of a path that strays; each try costs a QP
 QPS_KEPT = 16  # relaxed QPs, one for each length; a forgotten one is set up again
 FRACTIONAL = 1e-3  # a count nearer to a whole number is not worth a split
+DISCOUNT = TIE / 100  # of a node's bound, for a whole path; too little to keep a node open
+LEAST_DISCOUNT = 1e-100  # for a bound of zero
 
 # A step strays by the distance from the minimiser to its nearest law, plus this share of the
 # distance to the path's law. Where some law holds the minimiser, one child keeps nearly its bound.
@@ -126,12 +128,7 @@ class RelaxationTree:
             return
 
         # The QP and the prices together bound the paths through each edge.
-        # Between equal paths, a tiny discount picks the one from which the minimiser strays least.
-        # Along a whole path the discounts are a hundredth of a tie, and they only lower the bound.
-        size = abs(node.lower_bound) if node.lower_bound > -inf else 0
-        discounts = (TIE / 100 * size or SHORTEST) / (node.length + 1) / (1 + answer.strays)
-        totals, path = graph.lightest(np.where(allowed, answer.prices - discounts, inf))
-        bounds = np.where(totals == inf, inf, answer.lower_bound + totals)
+        bounds, path = _path_bounds(graph, answer, allowed, node.lower_bound)
         least = bounds.item(path[0])
         node.lower_bound = max(node.lower_bound, least)
         if node.lower_bound >= self._progress.cutoff:
@@ -199,6 +196,20 @@ class RelaxationTree:
             if qp.within_reach.any():
                 self._qps[length] = qp
         return self._qps.get(length)
+
+
+def _path_bounds(
+    graph: UnrolledGraph, answer: RelaxedAnswer, allowed: Mask, node_bound: float
+) -> tuple[Array, Indices]:
+    """Bound the allowed paths through each edge. Also return the path whose bound is least.
+
+    Between equal paths, a tiny discount picks the one from which the minimiser strays least. A
+    discount only lowers the bounds, so they stay valid.
+    """
+    size = abs(node_bound) if node_bound > -inf else 0
+    discounts = (DISCOUNT * size or LEAST_DISCOUNT) / (graph.steps[-1] + 1) / (1 + answer.strays)
+    totals, path = graph.lightest(np.where(allowed, answer.prices - discounts, inf))
+    return np.where(totals == inf, inf, answer.lower_bound + totals), path
 
 
 def _split(

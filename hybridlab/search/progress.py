@@ -62,9 +62,8 @@ class Progress:
             if saving >= -found.rounding:
                 self._tie = max(self._tie, found.rounding + max(saving, 0), found.tie)
             return False
-        incumbent = Incumbent(
-            **vars(found.trajectory), iteration=self.iterations, time=perf_counter() - self.started
-        )
+        seconds = perf_counter() - self.started
+        incumbent = Incumbent(**vars(found.trajectory), iteration=self.iterations, time=seconds)
         self.incumbents.append(incumbent)
         self.cost = incumbent.cost
         self.rounding = found.rounding

@@ -76,3 +76,15 @@ def test_pairs_of_steps_are_tried_only_if_they_are_few_and_can_occur(
     problem = hl.Problem(line, state=0, target="line", horizon=horizon, exact_length=True)
     hl.prepare_bound(hl.switched(problem, range(settings)))
     assert len(asked) == pairs
+
+
+def test_the_pairs_through_a_mode_with_many_transitions_are_not_tried(monkeypatch):
+    """Five spokes lead into a hub with 40 ways out, and each way out leads to a spoke."""
+    asked = set()
+    monkeypatch.setattr(prepare, "can_follow", lambda _, *pair: asked.add(pair))
+    box = hl.Polytope.box
+    steps = [hl.Transition(spoke, "hub", 1, 1, inputs=box(0, 1)) for spoke in range(5)]
+    steps += [hl.Transition("hub", k % 5, 1, 1, inputs=box(k, k)) for k in range(40)]
+    system = hl.HybridSystem(dict.fromkeys(["hub", *range(5)], box(-99, 99)), steps)
+    hl.prepare_bound(hl.Problem(system, state=0, target=list(system.modes), horizon=2))
+    assert len(asked) == 40

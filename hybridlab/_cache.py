@@ -1,0 +1,17 @@
+"""How models and builders avoid doing the same work twice."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Cache(dict[Hashable, Any]):
+    """The results of some functions. It holds only their names, so that it can be pickled."""
+
+    def once(self, key: Hashable, make: Callable[..., T], *arguments: Any) -> T:
+        """Call a function, unless it has been called under the same `key`."""
+        key = make.__qualname__, key
+        if key not in self:
+            self[key] = make(*arguments)
+        return self[key]
