@@ -48,7 +48,7 @@ SOFT = 8  # DAQP's mark for a row that may be violated at a price
 class Daqp:
     """DAQP, a dual active-set method."""
 
-    products = 0
+    products = 0.0
     _model: Any = None
     _softened: Any = None
     _is_used = False
@@ -75,7 +75,10 @@ class Daqp:
             self._active = len(info["lam"].nonzero()[0])
 
         # On average, an iteration has the mean of the active limits before and after the solve.
-        self.products += info["iterations"] * PRODUCTS_PER_ENTRY * (before + self._active) ** 2 // 4
+        # A singular QP takes further rounds, which DAQP calls nodes. Each may factor those afresh.
+        active = (before + self._active) / 2
+        iterations = info["iterations"] + max(info["nodes"] - 1, 0) * active / 4
+        self.products += PRODUCTS_PER_ENTRY * iterations * active**2
         return Claim(w, info["lam"][n:] * qp.unit) if flag > 0 else self._certificate(qp)
 
     def solve_each(self, qp: QP, linear_terms: Array) -> tuple[Array, Array]:
@@ -101,7 +104,7 @@ class Daqp:
             self._settings["time_limit"] = min(remaining(), 1e9)  # a one-off needs none
             arrays = qp.H / qp.unit, qp.f / qp.unit, qp.A, qp.upper, qp.lower
             self._model = _workspace(self._settings, *arrays)
-            self.products += 2 * len(qp.f) * qp.A.size
+            self.products += len(qp.f) * qp.A.size
             return self._model is not None
         lower = np.minimum(qp.lower, qp.upper - TOLERANCE / 1000)  # a new equality costs a set-up
         return self._model.update(bupper=qp.upper, blower=lower) >= 0

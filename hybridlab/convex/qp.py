@@ -32,7 +32,7 @@ class Solver:
     ----------
     solved, retried, unsure : int
         The QPs solved, those passed on to the second back end, and those that neither settled.
-    calls, products : int
+    calls, products : number
         The calls to a back end, and roughly the multiplications that those took. These
         measure the work done, and unlike the clock they are the same in every run.
     cost_size : float
@@ -46,7 +46,7 @@ class Solver:
         self.retried = 0
         self.unsure = 0
         self.calls = 0
-        self.products = 0
+        self.products = 0.0
         self.cost_size = inf
 
     def backend(self, qp: QP) -> Backend:
