@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from .._checks import Array
+from ..convex.boxes import span
 from ..convex.qp import Solver
-from ..programs.law import span
 from ..programs.model import Model
 from .backup import Backup
 from .slopes import best_feasibility_cuts, best_optimality_cuts

@@ -14,9 +14,9 @@ from math import inf
 import numpy as np
 
 from .._checks import Array, Indices
+from ..convex.boxes import span
 from ..convex.polytope import Polytope
 from ..convex.program import FEASIBLE, ROUNDING
-from ..programs.law import span
 from ..programs.stage import Stage
 
 # The variable for the highest cut gets this much curvature. More is easier on the QP solvers, and

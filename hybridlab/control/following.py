@@ -86,7 +86,7 @@ class Rest:
             plan,
             **vars(kept),
             status="optimal" if plan.lower_bound >= kept.cost else "limit",
-            reason="it follows the last plan, as the search found nothing so good",
+            reason=f"it follows the last plan, as the search found nothing so good: {plan.reason}",
             lower_bound=min(plan.lower_bound, kept.cost),
         )
 

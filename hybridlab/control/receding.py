@@ -14,7 +14,7 @@ from ..bounds.lyapunov import Lyapunov
 from ..hybrid.problem import Problem, Trajectory, shown
 from ..hybrid.system import Transition, read_modes
 from ..programs.model import model_of
-from ..solver.report import INTERRUPTED
+from ..solver.report import INTERRUPTED, NO_TRAJECTORY
 from ..solver.solution import Solution
 from ..solver.solve import solve
 from .lookahead import End, Lookahead
@@ -270,7 +270,8 @@ class Controller:
             if not steps_known(now):
                 reason = "the list of systems has run out, outside the target"
             elif End(0) in posed.target:
-                reason = f"no {posed.horizon - 1} steps end where a plan may end"
+                words = f"no {posed.horizon - 1} steps end where a plan may end"
+                reason = reason.replace(NO_TRAJECTORY, words)  # it may go on to credit HiGHS
         elif states and reason != INTERRUPTED:
             reason += f"; the domains were widened by the noise up to state {states - 1}"
         return replace(Plan(**vars(plan)), reason=reason, widened=states)

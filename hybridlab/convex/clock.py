@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from math import inf
 from time import perf_counter
 
+SECONDS_PER_PRODUCT = 4e-10  # roughly, for a multiplication inside a solver
+
 _deadline = ContextVar("deadline", default=inf)
 
 

@@ -19,10 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Mask
+from .boxes import Box
 from .linear import deepest, maximise
 from .program import ROUNDING
-
-Box = tuple[Array, Array]  # lower and upper limits
 
 # Rows are loosened by this share of the box, so that the two sides of a flat set may disagree in
 # their last digits. A larger value forgives more, and takes a long thin set for an unbounded one.

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Frozen, Mask, array, count, instance, read_only, vector
-from .frame import SHORTEST, Box, Extent, fit, is_proven_empty, offsets
+from .boxes import Box
+from .frame import SHORTEST, Extent, fit, is_proven_empty, offsets
 from .linear import maximise
 from .program import ROUNDING
 from .projection import cancel, shadow

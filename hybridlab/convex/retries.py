@@ -7,6 +7,7 @@ answer that it got. Retries make claims, like a back end, and need not be right.
 
 from collections.abc import Iterator
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,13 @@ from .backends import Claim, Daqp, Highs
 from .program import QP, ROUNDING, TOLERANCE, Verdict, check_minimum, with_valid_signs
 
 NEARLY_ACTIVE = 1e-7  # a limit this near is taken to bind; more would suit a rougher solver
-# Each row's slack, in tolerances, and DAQP's added curvature. The second suits flat sets.
-EXACT_THEN_LENIENT = ((0, 1e-6), (2, 1e-2))
+
+# Each row's slack, and the settings of DAQP. The second pair suits flat sets: with a negative
+# `eta_prox`, DAQP stops as soon as it judges that it cannot do better.
+EXACT_THEN_LENIENT = (
+    (0, {"eps_prox": -1e-6, "eta_prox": 1e-13}),
+    (2 * TOLERANCE, {"eps_prox": -1e-2, "eta_prox": -1}),
+)
 
 
 def retries(qp: QP) -> Iterator[Claim | None]:
@@ -26,8 +32,8 @@ def retries(qp: QP) -> Iterator[Claim | None]:
     if claim and claim.minimiser is None:
         yield claim
     for scale in _scales(qp):
-        for slack, eps_prox in EXACT_THEN_LENIENT:
-            yield _in_other_units(qp, scale, slack * TOLERANCE, eps_prox)
+        for slack, settings in EXACT_THEN_LENIENT:
+            yield _in_other_units(qp, scale, slack, settings)
 
 
 def _scales(qp: QP) -> Iterator[Array]:
@@ -48,7 +54,7 @@ def _scales(qp: QP) -> Iterator[Array]:
     yield widths
 
 
-def _in_other_units(qp: QP, scale: Array, slack: float, eps_prox: float) -> Claim | None:
+def _in_other_units(qp: QP, scale: Array, slack: float, settings: Any) -> Claim | None:
     """Return DAQP's claim with the variables measured in `scale`, and with rows of size 1."""
     A = qp.A * scale
     sizes = abs(A).max(1, initial=0)
@@ -60,9 +66,7 @@ def _in_other_units(qp: QP, scale: Array, slack: float, eps_prox: float) -> Clai
     unit = H.max(initial=0) or np.median(abs(f[f != 0]) if f.any() else 1)
     scaled = QP(H, f, 0.0, A / sizes[:, None], lower, upper, float(unit))
 
-    # With a negative `eta_prox`, DAQP stops as soon as it judges that it cannot do better.
-    eta_prox = -1 if slack else 1e-13
-    backend = Daqp(scaled, eps_prox=-eps_prox, eta_prox=eta_prox, zero_tol=1e-16, primal_tol=1e-12)
+    backend = Daqp(scaled, zero_tol=1e-16, primal_tol=1e-12, **settings)
     if claim := backend.solve(scaled):
         w = None if claim.minimiser is None else scale * claim.minimiser
         return Claim(w, claim.multipliers / sizes)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Frozen, array, instance, read_only, vector
+from ..convex.boxes import hull
 from ..convex.polytope import Enclosed, Polytope
 from ..convex.quadratic import Cost, constant_cost
 
@@ -364,8 +365,7 @@ class HybridSystem(Frozen):
 
 def box_around(domains: Iterable[Polytope]) -> Polytope:
     """Return the least box that holds some bounded sets."""
-    corners = np.vstack([domain.bounding_box for domain in set(domains)])
-    return Polytope.box(corners.min(axis=0), corners.max(axis=0))
+    return Polytope.box(*hull(domain.bounding_box for domain in set(domains)))
 
 
 def _check_domains(modes: Mapping[Any, Polytope]) -> int:

@@ -30,13 +30,13 @@ import numpy as np
 
 from .._cache import Cache
 from .._checks import Array
+from ..convex.boxes import hull, span
 from ..convex.clock import remaining
 from ..convex.polytope import Polytope
 from ..convex.quadratic import Cost
 from ..hybrid.problem import Problem
-from ..programs.law import span
-from ..programs.model import model_of
-from .layers import REST, Edge, Layer, action_of, hull, layers_of
+from ..programs.model import action_of, model_of
+from .layers import REST, Edge, Layer, layers_of
 from .matrices import Builder, Term
 
 T = TypeVar("T")

@@ -9,18 +9,19 @@ edge. The layer then lists the intervals, so eight such inputs need 8 binaries a
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
+from ..convex.boxes import hull
 from ..convex.clock import remaining
 from ..convex.polytope import Polytope
 from ..hybrid.problem import Problem
 from ..hybrid.system import Transition, box_around
-from ..programs.model import Model, model_of
+from ..programs.model import Model, action_of, model_of
 
 REST = -1
 
@@ -80,17 +81,6 @@ def layers_of(problem: Problem) -> list[Layer]:
         inputs = np.array([idle, idle])
         edges += [Edge(q, REST, step, domain, inputs, domain.key) for q, domain in domains.items()]
     return layers
-
-
-def hull(points: Iterable[Any]) -> Array:
-    """Return the lower and the upper corner of a box around some points, or pairs of them."""
-    corners = np.vstack([*points])
-    return np.array([corners.min(axis=0), corners.max(axis=0)])
-
-
-def action_of(step: Transition) -> Hashable:
-    """Return a value that steps share if they differ only in limits and a constant cost."""
-    return step.A.tobytes(), step.B.tobytes(), step.c.tobytes(), step.cost.key
 
 
 def _merged(model: Model, transitions: list[int]) -> Layer:

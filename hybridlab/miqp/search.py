@@ -41,6 +41,8 @@ class HighsSearch:
 
     Attributes
     ----------
+    bound : float
+        The best of its lower bounds that count.
     doubt : str or None
         Why its bound does not count, or why it has ended without a proof, once that is known.
     entries_read : int
@@ -54,16 +56,16 @@ class HighsSearch:
         self._problem = problem
         self._model = model_of(problem)
         self._progress = progress
-        self._bound = -inf
+        self.bound = -inf
         self._known_cost = inf  # of the last incumbent that HiGHS has found or been told of
 
     def lower_bound(self) -> float:
         """Return a number that no trajectory is below."""
         progress = self._progress
-        if self._bound > progress.cost + progress.rounding:
+        if self.bound > progress.cost + progress.rounding:
             self.doubt = "a trajectory costs less than its bound"
             return -inf
-        return min(self._bound, progress.cost)
+        return min(self.bound, progress.cost)
 
     def steps(self) -> Generator[None, None, None]:
         """Search, and pause after each small piece of work."""
@@ -78,7 +80,7 @@ class HighsSearch:
         yield
         self._form = Formulation(self._problem, counts=True)
         if not self._form.arcs[0]:
-            self._bound = inf  # the graph has no path, which needs no solver
+            self.bound = inf  # the graph has no path, which needs no solver
             return
         self._scaled = ScaledModel(self._form)
         if not self._scaled.is_safe:
@@ -97,7 +99,7 @@ class HighsSearch:
             is_mixed = self._form.integers
             self._note(info.mip_dual_bound if is_mixed else info.objective_function_value)
         elif status == status.kInfeasible and not self.doubt:
-            self._bound = inf
+            self.bound = inf
         if not self._is_settled():
             remaining()
             self.doubt = self.doubt or "the cost is too near to zero, or a limit too close to call"
@@ -130,7 +132,7 @@ class HighsSearch:
     def _note(self, claimed: float) -> None:
         """Take over a bound of HiGHS, if it counts."""
         if self._scaled.is_safe:
-            self._bound = max(self._bound, self._scaled.safe_bound(claimed))
+            self.bound = max(self.bound, self._scaled.safe_bound(claimed))
 
     def _try(self, solution: Any) -> None:
         """Optimise and replay the path that a solution of HiGHS takes."""

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import instance, read_only, vector
+from ..convex.boxes import hull
 from ..convex.polytope import Polytope
 from ..convex.quadratic import Cost
 from ..hybrid.problem import Problem
@@ -73,8 +74,8 @@ def rate_limited(
 
     # Any input that a step allows may have to be remembered.
     systems = problem.every_system
-    corners = np.vstack([previous, *(each.input_boxes.reshape(-1, m) for each in set(systems))])
-    room = Polytope.box(corners.min(0), corners.max(0)).preimage(np.eye(m, n + m, n))
+    box = hull([previous, *(each.input_boxes.reshape(-1, m) for each in set(systems))])
+    room = Polytope.box(*box).preimage(np.eye(m, n + m, n))
     memory = _Memory(n, _changes(limit, m), cost)
     with_room = cache(lambda domain: domain.preimage(memory.to_x) & room)
 

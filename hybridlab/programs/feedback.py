@@ -4,14 +4,15 @@ Eliminating the states multiplies the dynamics together, so the matrices grow wi
 the input written as ``u = K x + w``, where ``K`` has shape (m, n), they grow only as the powers of
 ``A + B K`` do. This is a mere change of variables: a poor gain costs precision, and nothing else.
 
-Both functions take ``A`` and ``B`` in units in which the sets have a size near 1.
+Both functions take the dynamics in units in which the sets have a size near 1.
 """
 
 from math import inf
 
 import numpy as np
 
-from .._checks import MAX_HORIZON, Array
+from .._checks import MAX_HORIZON, Array, Indices
+from ..convex.boxes import span
 
 # Feedback turns the limits on the inputs into rows, which makes a QP slower. Without it, the
 # condition number of the QP is about the square of this growth.
@@ -31,12 +32,22 @@ def steps_without_feedback(A: Array, most: int = MAX_HORIZON) -> float:
     return inf
 
 
-def stabilising_gain(A: Array, B: Array) -> Array | None:
-    """Return the gain of a linear-quadratic regulator, or None if it does not slow the growth."""
-    n, m = B.shape
+def feedback_for(
+    dynamics: Array, inputs: Indices, lower: Array, upper: Array
+) -> tuple[Array, Array, Array] | None:
+    """Return the gain ``K`` of a linear-quadratic regulator, and the limits that ``w`` then has.
+
+    `dynamics` acts on a vector that begins with the state, and lies between `lower` and `upper`.
+    Its entries `inputs` are steered. The result is None if the gain does not slow the growth.
+    """
+    n = len(dynamics)
+    A, B = dynamics[:, :n], dynamics[:, inputs]
     P = np.eye(n)
     for _ in range(40):
-        K = -np.linalg.pinv(np.eye(m) + B.T @ P @ B) @ B.T @ P @ A
+        K = -np.linalg.pinv(np.eye(len(inputs)) + B.T @ P @ B) @ B.T @ P @ A
         P = np.eye(n) + A.T @ P @ (A + B @ K)
         P *= min(1, 1e8 / abs(P).max())  # it grows without limit if B cannot stabilise A
-    return K if steps_without_feedback(A + B @ K) > steps_without_feedback(A) else None
+    if steps_without_feedback(A + B @ K) <= steps_without_feedback(A):
+        return None
+    least, most = span(K, lower[..., :n], upper[..., :n])
+    return K, lower[..., inputs] - most, upper[..., inputs] - least

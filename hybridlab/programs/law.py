@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from ..convex.boxes import span
 from ..convex.polytope import Polytope
 from ..convex.program import ROUNDING
 from ..convex.quadratic import Cost, Quadratic
@@ -136,10 +137,3 @@ def units_of(lower: Array, upper: Array) -> Array:
     if flat.any():
         units = np.where(flat, np.maximum(units[~flat].min(initial=1), noise), units)
     return units
-
-
-def span(rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Return the least and the largest value of each row on a box."""
-    rising = np.maximum(rows, 0).mT
-    falling = np.minimum(rows, 0).mT
-    return lower @ rising + upper @ falling, upper @ rising + lower @ falling

@@ -174,7 +174,7 @@ class Model(Graph):
         return [
             LawKey(
                 numbers.setdefault(self.domains[q].key, t),
-                numbers.setdefault(_motion(step), t),
+                numbers.setdefault((action_of(step), step.limits.key), t),
                 step.cost.quadratic.level,
             )
             for t, (q, step) in enumerate(zip(self.source, self.transitions, strict=True))
@@ -189,7 +189,7 @@ class Model(Graph):
         B = step.B
         if self.helpers:  # they have no effect on the state
             B = B.dot(np.eye(self.m, self.m + self.helpers))
-        prices, pieces = _helpers_of(self, step.cost, self.helpers)
+        prices, pieces = self.cache.once(step.cost, helpers_of, step.cost, self.helpers)
         region = self._region(self.source[t], step.limits, self.input_boxes[t], pieces)
         return Law(step.A, B, step.c, *region, step.cost.quadratic, prices)
 
@@ -197,7 +197,7 @@ class Model(Graph):
     def terminal_law(self, q: int) -> Law:
         """Return the law of ending in mode `q`: stay in the terminal set, at the terminal cost."""
         cost = self.last_cost
-        prices, pieces = _helpers_of(self, cost, len(cost.maxima))
+        prices, pieces = helpers_of(cost, len(cost.maxima))
         region = self._region(q, self._last_set, np.zeros((2, 0)), pieces)
         still = np.eye(self.n), np.zeros((self.n, len(prices))), np.zeros(self.n)
         return Law(*still, *region, cost.quadratic, prices)
@@ -231,15 +231,10 @@ class Model(Graph):
         return self.cache.once(A.tobytes(), steps_without_feedback, A)
 
 
-@per_model
-def _helpers_of(model: Model, cost: Cost, number: int) -> tuple[Array, tuple[Pieces, ...]]:
-    return helpers_of(cost, number)
-
-
-def _motion(t: Transition) -> Hashable:
-    """Return all the data of a transition, apart from its modes and its constant cost."""
-    return t.A.tobytes(), t.B.tobytes(), t.c.tobytes(), t.limits.key, t.cost.key
+def action_of(step: Transition) -> Hashable:
+    """Return a value that steps share if they differ only in limits and a constant cost."""
+    return step.A.tobytes(), step.B.tobytes(), step.c.tobytes(), step.cost.key
 
 
 def _data(t: Transition) -> Hashable:
-    return t.source, t.target, _motion(t), t.cost.quadratic.level
+    return t.source, t.target, action_of(t), t.limits.key, t.cost.quadratic.level

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array
 from ..convex.polytope import Polytope
 from ..convex.program import ROUNDING
-from .feedback import stabilising_gain
-from .law import Law, span, units_of
+from .feedback import feedback_for
+from .law import Law, units_of
 
 
 class Stage(NamedTuple):
@@ -63,38 +63,40 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
     error = np.zeros((len(law.lower), 1 + n + k))
     error[:n, 1 : 1 + n] = np.eye(n)
     error[moving, 1 + n :] = np.diag(law.units[moving])
-    box = (([law.lower, law.upper] - reference) / law.units).T[moving]
+    limits = ([law.lower, law.upper] - reference) / law.units
+    box = limits[:, moving]
+    step = np.hstack([law.A, law.B])
 
     # The box needs rows where neither the domain nor the box of the variables enforces it.
     axes = np.eye(len(law.lower))
     above = np.flatnonzero(law.upper[:n] < domain.bounding_box[1])
     below = np.flatnonzero(law.lower[:n] > domain.bounding_box[0])
-    if feedback and (gain := _gain(law, moving)) is not None:
-        error[moving, 1 : 1 + n] = law.units[moving, None] * gain
-        least, most = span(gain, law.lower[:n] - origin, law.upper[:n] - origin)
-        box -= np.column_stack([most, least])
+    units = law.units[:n]
+    if feedback and (found := feedback_for(step * law.units / units[:, None], moving, *limits)):
+        gain, box[0], box[1] = found
+        error[moving, 1 : 1 + n] = law.units[moving, None] * gain / units
         above = np.append(above, moving)
         below = np.append(below, moving)
 
     z = error.copy()
     z[:, 0] = reference
-    dynamics = np.hstack([law.A, law.B]) @ z
+    dynamics = step @ z
     dynamics[:, 0] += law.drift
 
     A = np.vstack([law.rows, axes[above], -axes[below]])
     b = np.concatenate([law.limits, law.upper[above], -law.lower[below]])
     rows = scaled_rows(A, b, z, law.units)
     if arrival is not None:
-        units = units_of(*arrival.bounding_box)
-        rows = np.vstack([rows, scaled_rows(arrival.A, arrival.b, dynamics, units)])
+        there = units_of(*arrival.bounding_box)
+        rows = np.vstack([rows, scaled_rows(arrival.A, arrival.b, dynamics, there)])
 
     curved = error[: law.cost.dimension]
     cost = 2 * curved.T @ law.cost.H @ curved
     cost[0] = cost[:, 0] = gradient @ error
-    sizes = np.concatenate([[1], law.units[:n], np.ones(k)])
+    sizes = np.concatenate([[1], units, np.ones(k)])
     unit = float(abs(cost * sizes * sizes[:, None]).max())
     cost[0, 0] = 2 * level
-    return Stage(origin, cost, rows, dynamics, z[n:], box, unit)
+    return Stage(origin, cost, rows, dynamics, z[n:], box.T, unit)
 
 
 def scaled_rows(A: Array, b: Array, point: Array, units: Array) -> Array:
@@ -108,12 +110,3 @@ def scaled_rows(A: Array, b: Array, point: Array, units: Array) -> Array:
     constant = sizes == 0
     sizes[constant] = np.where(b == 0, 1, abs(b))[constant]
     return rows / sizes[:, None]
-
-
-def _gain(law: Law, moving: Indices) -> Array | None:
-    """Return a stabilising gain, from the state to the variables."""
-    n = len(law.A)
-    units = law.units[:n]
-    B = law.B[:, moving - n] * law.units[moving] / units[:, None]
-    gain = stabilising_gain(law.A * units / units[:, None], B)
-    return None if gain is None else gain / units

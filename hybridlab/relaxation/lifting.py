@@ -32,9 +32,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array, Indices
+from ..convex.boxes import span
 from ..convex.program import ROUNDING, TOLERANCE
 from ..convex.quadratic import Quadratic, expand_each
-from ..programs.law import Law, span, units_of
+from ..programs.law import Law, units_of
 
 NOISE = 1e-13  # a difference this small, beside the numbers that it came from, is rounding
 MOST_COPIED_INPUTS = 16  # copies of the input tighten the relaxation, and make its QP larger

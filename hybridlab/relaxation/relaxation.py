@@ -20,8 +20,8 @@ from .._checks import Array, Indices
 from ..convex.clock import remaining
 from ..convex.program import ROUNDING
 from ..convex.quadratic import Quadratic
-from ..programs.feedback import stabilising_gain, steps_without_feedback
-from ..programs.law import Law, span
+from ..programs.feedback import feedback_for, steps_without_feedback
+from ..programs.law import Law
 from ..programs.model import LawKey, Model, per_model
 from ..programs.stage import Stage
 from .lifting import Lifted, NoRelaxation, least_rises, lifted
@@ -116,12 +116,10 @@ def _change_of_variables(
 
     # With feedback the inputs are no longer variables, so their limits become rows.
     scaled = lift.dynamics[0, :, 1:] / lift.units[:n, None]
-    A, B = scaled[:, :n], scaled[:, variables]
-    needs_feedback = k and length > steps_without_feedback(A, length)
-    if needs_feedback and (gain := stabilising_gain(A, B)) is not None:
+    needs_feedback = k and length > steps_without_feedback(scaled[:, :n], length)
+    if needs_feedback and (found := feedback_for(scaled, variables, lower, upper)):
+        gain, least, most = found
         y[variables] += gain @ y[:n]
-        least_feedback, most_feedback = span(gain, lower[:, :n], upper[:, :n])
-        least, most = least - most_feedback, most - least_feedback
         rows = np.append(rows, variables)
     return y, variables, rows, least, most
 

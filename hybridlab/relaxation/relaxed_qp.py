@@ -19,15 +19,13 @@ import numpy as np
 
 from .._checks import Array, Mask
 from ..convex.backends import Backend
-from ..convex.clock import remaining
-from ..convex.program import QP, ROUNDING, unit_of
+from ..convex.boxes import span
+from ..convex.clock import SECONDS_PER_PRODUCT, remaining
+from ..convex.program import ROUNDING
 from ..convex.qp import Solver
-from ..programs.condensed import ERROR, ONE, VARIABLES, CondensedQP, condense
-from ..programs.law import span
+from ..programs.condensed import ERROR, ONE, CondensedQP, condense
 from .lifting import NoRelaxation
 from .relaxation import OUT_OF_REACH, Relaxation
-
-PRODUCTS_PER_SECOND = 2e9  # in setting up a QP, which cannot be interrupted
 
 
 class RelaxedAnswer(NamedTuple):
@@ -62,14 +60,16 @@ class RelaxedQP:
         self._backend: Backend | None = None
         layers = len(relaxation.stages)
         variables = relaxation.counts.shape[1] - 1
-        if relaxation.entries * variables > PRODUCTS_PER_SECOND * remaining():
+
+        # Setting up a QP cannot be interrupted.
+        if relaxation.entries * variables * SECONDS_PER_PRODUCT > remaining():
             raise NoRelaxation("the relaxed QP would take longer than the time limit")
         self._cells = relaxation.laws * layers + relaxation.graph.steps
         self.any_counts = np.array([[-1], [layers]]) - relaxation.counts[:, 0]
 
         # The motion with all variables at zero shifts every limit, and its errors loosen them.
         self._condensed = condensed = condense(CondensedQP.starting_at(state), relaxation.stages)
-        A = condensed.rows[:, VARIABLES]
+        qp = condensed.program()
         offsets, errors = np.vstack([np.zeros((variables, 2)), condensed.rows[:, [ONE, ERROR]]]).T
         shifts = _both_sides(abs(errors) - offsets, abs(errors) + offsets)
         widest = relaxation.widest + shifts
@@ -78,7 +78,7 @@ class RelaxedQP:
 
         # The box of the variables rules out some edges.
         box = condensed.box.T
-        least, most = map(np.append, box, span(A, *box))
+        least, most = map(np.append, box, span(qp.A, *box))
         nearest = _both_sides(least, -most)
         nearest -= OUT_OF_REACH + 1e3 * ROUNDING * (abs(nearest) + abs(shifts))
         misses = (nearest[sides][:, None] > reaches).any(0).take(self._cells)
@@ -88,16 +88,11 @@ class RelaxedQP:
         self.least_prices = float(totals.min())
 
         # That has settled the rows which no variable moves. Their extents are 0, so 1 is no limit.
-        moves = np.append(np.ones(variables), abs(A).sum(1))
+        moves = np.append(np.ones(variables), abs(qp.A).sum(1))
         is_settled = _both_sides(moves, moves) == 0
         self._widest = np.where(is_settled, 1, widest)
         self._reaches = np.where(is_settled[sides][:, None], 1, reaches)
-
-        H = condensed.cost[VARIABLES, VARIABLES].copy()
-        f = condensed.cost[ONE, VARIABLES]
-        A = np.concatenate([A, relaxation.counts[:, 1:]])
-        self._unit = unit_of(H, f)
-        self._objective = H, f, condensed.cost.item(ONE, ONE) / 2, A
+        self._qp = qp._replace(A=np.concatenate([qp.A, relaxation.counts[:, 1:]]))
 
     def solve(self, allowed: Mask, count_limits: Array) -> RelaxedAnswer:
         """Solve the QP for a set of edges that has some in every layer, and limits on counts."""
@@ -114,7 +109,7 @@ class RelaxedQP:
         lower = np.concatenate([lower, count_limits[0]])
         upper = np.concatenate([upper, count_limits[1]])
 
-        qp = QP(*self._objective, lower, upper, self._unit)
+        qp = self._qp._replace(lower=lower, upper=upper)
         if self._backend is None and len(qp.f):
             self._backend = self._solver.backend(qp)
         answer = self._solver.solve(qp, self._backend)

@@ -17,6 +17,7 @@ from .solution import Solution
 from .turns import Runner
 
 INTERRUPTED = "interrupted"
+NO_TRAJECTORY = "no trajectory reaches the target within the horizon"
 NAMES = {
     PrefixSearch: "the search of prefixes",
     RelaxationSearch: "the search of relaxations",
@@ -45,7 +46,7 @@ def report(
     leader = max(runners, key=lambda runner: runner.lower_bound())
     if lower == inf:
         status = "infeasible"
-        reason = "no trajectory reaches the target within the horizon"
+        reason = NO_TRAJECTORY
         if not model_of(problem).starts(problem):
             reason = "the initial state is in none of the domains of the modes it may start in"
         elif isinstance(leader, HighsSearch):

@@ -26,7 +26,8 @@ class Solution(Trajectory):
     reason : str
         Why the search ended, in words. It names the search that proved a cost optimal, and says so
         whenever a proof or a lower bound is HiGHS's, which we cannot check. At a limit, it also
-        says why a search could not be used.
+        says why a search could not be used. After Ctrl-C it is just "interrupted", and the lower
+        bound is never HiGHS's.
     lower_bound : float
         No trajectory costs less, whatever the status.
     iterations : int

@@ -168,6 +168,7 @@ def solve(
         stopped = "the time limit was reached"
     except KeyboardInterrupt:
         stopped = INTERRUPTED
+        highs.bound = -inf  # programs look for this very reason, so it cannot credit HiGHS
 
     learned = given.with_levels(prefixes.levels) if prefixes.levels else given
     nodes = prefixes.nodes if record_tree else None

@@ -8,9 +8,11 @@ search would.
 Time is estimated from counts, not read from the clock, so a solve takes the same course every time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing
+from math import inf
 
+from ..convex.clock import SECONDS_PER_PRODUCT
 from ..miqp.search import HighsSearch, why_not
 from ..programs.model import Model
 from ..relaxation.search import RelaxationSearch
@@ -27,7 +29,6 @@ TURN = 0.05  # of the time so far; turns lengthen, since the queues to compare g
 # A rough model of the seconds that the work takes.
 SECONDS_PER_CALL = 1.5e-4  # of a back end, with all that is done around it
 SECONDS_PER_QP = 2e-5
-SECONDS_PER_PRODUCT = 4e-10
 SECONDS_PER_KIND = 5e-4  # of transition, in the abstraction
 SECONDS_PER_LAW = 2e-4
 SECONDS_PER_LAYER = 4e-6
@@ -51,6 +52,8 @@ def seconds(runner: Runner) -> float:
 
 def _delay(runner: Runner, model: Model) -> float:
     """Return what a search is charged at the start."""
+    if isinstance(runner, HighsSearch) and why_not(model):
+        return -inf  # it only notes why it cannot be used
     if not isinstance(runner, PrefixSearch):
         return DELAYS[type(runner)]
     if runner.has_cuts:
@@ -62,6 +65,14 @@ def _delay(runner: Runner, model: Model) -> float:
     return DELAYS[PrefixSearch] + factor * SECONDS_PER_KIND * len(kinds)
 
 
+def _rate(runner: Runner, running: Collection[Runner]) -> float:
+    """Return what a search is charged for each second of its next turn."""
+    is_one_of_three = isinstance(runner, PrefixSearch) and len(running) > 2
+    if is_one_of_three and max(each.lower_bound() for each in running) > runner.lower_bound():
+        return THIRD_PLACE
+    return 1
+
+
 def by_turns(runners: Sequence[Runner], model: Model, progress: Progress) -> Iterator[None]:
     """Run some searches until one has a proof or all have ended, and pause whenever they do."""
     charged = {runner: _delay(runner, model) for runner in runners}
@@ -69,15 +80,13 @@ def by_turns(runners: Sequence[Runner], model: Model, progress: Progress) -> Ite
         steps = {runner: stack.enter_context(closing(runner.steps())) for runner in runners}
         while charged:
             runner = min(charged, key=charged.__getitem__)
-            is_third = isinstance(runner, PrefixSearch) and len(charged) > 2
-            if is_third:
-                is_third = max(each.lower_bound() for each in charged) > runner.lower_bound()
+            rate = _rate(runner, charged)
             before = seconds(runner)
             until = before + TURN * max(charged[runner], DELAYS[PrefixSearch])
             for _ in steps[runner]:
                 yield
                 if seconds(runner) >= until:
-                    charged[runner] += (seconds(runner) - before) * (THIRD_PLACE if is_third else 1)
+                    charged[runner] += rate * (seconds(runner) - before)
                     break
             else:  # the search has ended
                 del charged[runner]

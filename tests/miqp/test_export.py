@@ -10,9 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import hybridlab as hl
 from hybridlab.examples import springboard
 
-from ..benchmark.peers import scip
 from ..cases import load
-from ..optima import by_enumeration
+from ..optima import by_enumeration, by_miqp
 from ..random_problems import random_problem
 
 pytest.importorskip("pyscipopt")
@@ -22,16 +21,10 @@ REFERENCE = [("double_integrator", "I1"), ("random_rewards", 0), ("pendulum_wall
 REFERENCE += [("rotation", 2), ("rotation", 3)]
 
 
-def optimum(problem):
-    result = scip(hl.to_miqp(problem))
-    assert result.finished
-    return approx(result.cost, rel=1e-4, abs=1e-4)
-
-
 @pytest.mark.parametrize(("name", "case"), REFERENCE)
 def test_reference_problems(name, case):
     problem, cost = load(name, case)
-    assert optimum(problem) == cost
+    assert by_miqp(problem) == cost
 
 
 @pytest.mark.parametrize("exact", [True, False])
@@ -39,7 +32,7 @@ def test_reference_problems(name, case):
 def test_random_problems(horizon, n, exact):
     problems = [random_problem(seed, n, n, horizon, exact) for seed in range(8 - 2 * horizon)]
     costs = list(map(by_enumeration, problems))
-    assert list(map(optimum, problems)) == costs and min(costs) < inf
+    assert list(map(by_miqp, problems)) == costs and min(costs) < inf
 
 
 @pytest.mark.parametrize("exact", [True, False])
@@ -49,7 +42,7 @@ def test_problems_in_which_the_mode_decides_the_step(state, horizon, exact):
     timed = hl.Task.sequence("board", "goal").problem(
         plain.system, state=state, horizon=horizon, exact_length=exact, time_cost=0.5
     )
-    assert [optimum(plain), optimum(timed)] == [by_enumeration(plain), by_enumeration(timed)]
+    assert [by_miqp(plain), by_miqp(timed)] == [by_enumeration(plain), by_enumeration(timed)]
 
 
 @pytest.mark.parametrize("exact", [True, False])
@@ -58,7 +51,7 @@ def test_systems_with_no_inputs_or_no_transitions(exact):
     options = {"state": 8, "target": "m", "horizon": 4, "terminal_cost": hl.Quadratic(1)}
     for steps, cost in [([halve], 4.25 if exact else 4), ([], inf if exact else 64)]:
         system = hl.HybridSystem({"m": box(0, 8)}, steps)
-        assert optimum(hl.Problem(system, exact_length=exact, **options)) == cost
+        assert by_miqp(hl.Problem(system, exact_length=exact, **options)) == cost
 
 
 def test_a_solution_holds_the_trajectory_which_stands_still_after_its_end():
@@ -80,4 +73,4 @@ def test_a_system_with_no_continuous_state(inputs, cost):
     reward = hl.Quadratic(np.zeros((m, m)), [-1] * m, -1)
     step = hl.Transition("m", "m", [], [], inputs=inputs, cost=reward)
     system = hl.HybridSystem({"m": hl.Polytope(np.zeros((0, 0)), [])}, [step])
-    assert optimum(hl.Problem(system, state=[], target="m", horizon=2)) == cost
+    assert by_miqp(hl.Problem(system, state=[], target="m", horizon=2)) == cost

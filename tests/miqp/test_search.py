@@ -212,6 +212,29 @@ def test_ctrl_c_stops_highs(monkeypatch):
     assert solution.reason == "interrupted" and not highs_is_running()
 
 
+def test_ctrl_c_leaves_no_bound_of_highs_without_credit(monkeypatch):
+    def safe_bound(self, claimed, real=ScaledModel.safe_bound):
+        if any(bound > -inf for bound in bounds):
+            raise KeyboardInterrupt
+        bounds.append(real(self, claimed))
+        return bounds[-1]
+
+    bounds = []
+    monkeypatch.setattr(ScaledModel, "safe_bound", safe_bound)
+    solution = hl.solve(furnace(60), search="highs", time_limit=60)
+    assert (solution.reason, solution.lower_bound) == ("interrupted", -inf)
+
+
+def test_a_controller_credits_highs_with_its_proof():
+    """The state rises by at least 1 in a step, so the third step leaves the domain."""
+    box = hl.Polytope.box
+    system = hl.piecewise_affine({"line": box(0, 2.5), "far": box(9, 10)}, (1, 1), inputs=box(1, 2))
+    problem = hl.Problem(system, state=0, target="far", horizon=9)
+    plan = hl.Controller(problem, 3, search="highs").step([0])
+    assert plan.status == "infeasible"
+    assert plan.reason == "no 3 steps end where a plan may end, as proven by HiGHS"
+
+
 def test_solves_in_several_threads_take_the_same_course():
     def course(horizon):
         solution = hl.solve(furnace(horizon), search="highs")

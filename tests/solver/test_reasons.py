@@ -22,8 +22,9 @@ def test_our_own_proofs_name_their_search(search, name):
     assert solution.reason.endswith(f"as proven by the search of {name}")
 
 
-def test_a_limit_says_why_highs_was_of_no_use():
-    solution = hl.solve(hl.examples.field.switched(horizon=20), max_iterations=600)
+@pytest.mark.parametrize("iterations", [0, 20, 600])
+def test_a_limit_says_why_highs_was_of_no_use(iterations):
+    solution = hl.solve(hl.examples.field.switched(horizon=20), max_iterations=iterations)
     assert solution.status == "limit"
     assert "HiGHS could give no proof, since some costs are quadratic" in solution.reason
 
