@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_MISSING = object()
 
 
 class Cache(dict[Hashable, Any]):
@@ -12,6 +13,7 @@ class Cache(dict[Hashable, Any]):
     def once(self, key: Hashable, make: Callable[..., T], *arguments: Any) -> T:
         """Call a function, unless it has been called under the same `key`."""
         key = make.__qualname__, key
-        if key not in self:
-            self[key] = make(*arguments)
-        return self[key]
+        result = self.get(key, _MISSING)
+        if result is _MISSING:
+            result = self[key] = make(*arguments)
+        return result

@@ -75,7 +75,7 @@ class Daqp:
             self._active = len(info["lam"].nonzero()[0])
 
         # On average, an iteration has the mean of the active limits before and after the solve.
-        # A singular QP takes further rounds, which DAQP calls nodes. Each may factor those afresh.
+        # A singular QP takes further rounds, which DAQP calls nodes. Each may need a new factor.
         active = (before + self._active) / 2
         iterations = info["iterations"] + max(info["nodes"] - 1, 0) * active / 4
         self.products += PRODUCTS_PER_ENTRY * iterations * active**2

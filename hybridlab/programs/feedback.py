@@ -37,8 +37,8 @@ def feedback_for(
 ) -> tuple[Array, Array, Array] | None:
     """Return the gain ``K`` of a linear-quadratic regulator, and the limits that ``w`` then has.
 
-    `dynamics` acts on a vector that begins with the state, and lies between `lower` and `upper`.
-    Its entries `inputs` are steered. The result is None if the gain does not slow the growth.
+    `dynamics` acts on a vector whose limits are `lower` and `upper`. It begins with the state, and
+    its entries `inputs` are steered. The result is None if the gain does not slow the growth.
     """
     n = len(dynamics)
     A, B = dynamics[:, :n], dynamics[:, inputs]

@@ -1,6 +1,6 @@
 """The best trajectory along one whole sequence of transitions, checked and ready to be offered."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from ..convex.qp import Solver
 from ..hybrid.problem import Problem
 from ..programs.condensed import CondensedQP, condense, simulate
 from ..programs.model import Model
+from ..programs.stage import Stage
 from .progress import TIE, cost_size
 from .replay import LEAST_MOTION, Replayed, replay
 
@@ -39,21 +40,18 @@ def best_along(
 ) -> Attempt:
     """Optimise the inputs along `path`, from mode `start`. Its QP's `answer` may be known already.
 
-    If the trajectory fails its replay, or the bound falls short of its cost, the QP is solved again
-    around its minimiser. There a small cost is no longer the difference of two large terms, and
-    in a small unit the solver is as strict as the replay is with a trajectory that hardly moves.
+    If the trajectory fails its replay, or the bound falls short of its cost, a closer try follows.
     """
-    stages = [model.stage(t, step) for step, t in enumerate(path)]
-    stages.append(model.ending(model.target[path[-1]] if path else start))
-    at_start = CondensedQP.starting_at(problem.state)
-    answer = answer or condense(at_start, stages).solve(solver)
-    lower_bound = answer.lower_bound
+    steps = [model.stage(t, step) for step, t in enumerate(path)]
+    steps.append(model.ending(model.target[path[-1]] if path else start))
+    lower_bound = -inf
     best = None
     usual_size = solver.cost_size
-    for unit in (LEAST_MOTION, LEAST_MOTION**2, None):  # of the next try
-        if answer.minimiser is None:
+    for stages, (proven, w, _) in _ever_closer(problem.state, steps, solver, answer):
+        lower_bound = max(lower_bound, proven)
+        if w is None:
             break
-        states, inputs = simulate(problem.state, stages, answer.minimiser)
+        states, inputs = simulate(problem.state, stages, w)
         found = replayed(problem, model, start, path, states, inputs[:-1])
         best = found or best
         if best:
@@ -61,13 +59,27 @@ def best_along(
             if cost - lower_bound <= TIE * abs(cost) + max(best.rounding, best.tie):
                 break
             solver.cost_size = cost_size(cost, best.rounding)
-        if unit:
-            parts = np.split(answer.minimiser, np.cumsum([len(stage.box) for stage in stages]))
-            stages = [stage.around(w) for stage, w in zip(stages, parts, strict=False)]
-            answer = condense(at_start, stages).solve_closely(solver, unit)
-            lower_bound = max(lower_bound, answer.lower_bound)
     solver.cost_size = usual_size
     return Attempt(best, lower_bound)
+
+
+def _ever_closer(
+    state: Array, stages: list[Stage], solver: Solver, answer: Answer | None
+) -> Iterator[tuple[list[Stage], Answer]]:
+    """Yield some stages with the answer to their QP, and then the same around each minimiser.
+
+    There a small cost is no longer the difference of two large terms, and in a small unit the
+    solver is as strict as the replay is with a trajectory that hardly moves.
+    """
+    at_start = CondensedQP.starting_at(state)
+    answer = answer or condense(at_start, stages).solve(solver)
+    yield stages, answer
+    for unit in LEAST_MOTION, LEAST_MOTION**2:
+        assert answer.minimiser is not None
+        parts = np.split(answer.minimiser, np.cumsum([len(stage.box) for stage in stages]))
+        stages = [stage.around(w) for stage, w in zip(stages, parts, strict=False)]
+        answer = condense(at_start, stages).solve_closely(solver, unit)
+        yield stages, answer
 
 
 def replayed(
