@@ -242,7 +242,9 @@ def unreachable_huge_mode(problem, size, rng):
     """Add a mode with cheap ways to the target, which neither starts nor is entered."""
     n = problem.system.n
     t = problem.system.transitions[-1]
-    exits = [t.between("huge", q, cost=t.cost + -50) for q in ("huge", problem.target[0])]
+    exits = [
+        t.replace(source="huge", target=q, cost=t.cost + -50) for q in ("huge", problem.target[0])
+    ]
     problem = problem.replace(mode=list(problem.mode or problem.system.modes))
     modes = {"huge": box([-size] * n, [size] * n)}
     return _with(problem, modes, [*problem.system.transitions, *exits])
@@ -253,8 +255,10 @@ def far_mode(problem, size, rng):
     n = problem.system.n
     t = problem.system.transitions[-1]
     far = np.full(n, size + 10 * abs(problem.system.hull.b).max())
-    there = t.between(t.source, "far", B=0 * t.B)
-    back = t.between("far", problem.target[0], c=t.c - t.A @ far, guard=None, cost=t.cost + -50)
+    there = t.replace(target="far", B=0 * t.B)
+    back = t.replace(
+        source="far", target=problem.target[0], c=t.c - t.A @ far, guard=None, cost=t.cost + -50
+    )
     return _with(problem, {"far": box(far, far + 3)}, [*problem.system.transitions, there, back])
 
 
@@ -263,7 +267,7 @@ def tiny_dead_end(problem, size, rng):
     n = problem.system.n
     t = problem.system.transitions[-1]
     modes = {"tiny": box([-1 / size] * n, [1 / size] * n)}
-    entry = t.between(t.source, "tiny", cost=t.cost + -50)
+    entry = t.replace(target="tiny", cost=t.cost + -50)
     return _with(problem, modes, [*problem.system.transitions, entry])
 
 

@@ -90,10 +90,10 @@ def least_costs(model: Model, qp: str) -> list[float]:
 
 
 @per_model
-def can_follow(model: Model, first: int, second: int, qp: str) -> bool:
+def can_follow(model: Model, first: int, second: int) -> bool:
     """Return False if it is proven that no state can take these two transitions in a row."""
     stages = [model.stage(first), model.stage(second, 1)]
-    return least_cost(model, model.source[first], model.law(first), stages, Solver(qp)) < inf
+    return least_cost(model, model.source[first], model.law(first), stages, Solver()) < inf
 
 
 @per_model

@@ -24,11 +24,13 @@ from ..convex.qp import Solver
 from ..programs.condensed import CondensedQP, condense
 from ..programs.model import Model
 from ..programs.stage import Stage
+from .abstraction import can_follow
 from .frame import frame_of
 from .value_function import Levels, ValueFunction
 
 STOP = -1  # the choice to end the trajectory, in place of the i-th transition that leaves the mode
 LARGEST_SURCHARGE = 1e6  # stands for infinity, where a transition leads nowhere
+MOST_AHEAD = 32  # transitions of the next mode; with more, the pairs take longer than the cuts
 
 
 class Cuts(NamedTuple):
@@ -56,6 +58,10 @@ class Backup:
 
     With ``with_costs=False`` all costs count as zero, and the cuts are feasibility cuts.
 
+    A backup that `looks_ahead` goes beyond the paper. After a given transition, only some of those
+    that leave the next mode can be taken at all. So each cut of the next value function may be
+    raised by its least surcharge among those. That takes a QP for each pair, once for all steps.
+
     Attributes
     ----------
     qps : dict
@@ -71,6 +77,7 @@ class Backup:
         steps_left: int,
         q: int,
         solver: Solver,
+        looks_ahead: bool = False,
         with_costs: bool = True,
     ) -> None:
         self.n = model.n
@@ -83,7 +90,7 @@ class Backup:
         start = CondensedQP.anywhere_in(model.domains[q], self.frame.centre, self.frame.scale)
         self.qps: dict[int, QP] = {}
         weight = 1 / self.frame.unit if with_costs else 0.0
-        choices = _choices(model, levels, steps_left, q, with_costs)
+        choices = _choices(model, levels, steps_left, q, with_costs, looks_ahead)
         for choice, (stages, constant) in choices.items():
             condensed = condense(start, stages)
             qp = condensed.program()
@@ -125,7 +132,7 @@ class Backup:
 
 
 def _choices(
-    model: Model, levels: Levels, steps_left: int, q: int, with_costs: bool
+    model: Model, levels: Levels, steps_left: int, q: int, with_costs: bool, looks_ahead: bool
 ) -> dict[int, tuple[list[Stage], float]]:
     """List what each choice adds to a QP: its stages, and the constant of its value function."""
     choices = {}
@@ -141,5 +148,10 @@ def _choices(
             continue
         if not with_costs:
             later = ValueFunction.flat(model.n, 0.0, later.feasibility_cuts)
-        choices[i] = [later.after(t, model.stage(t), model.domains[r])], later.constant
+        stage = later.after(t, model.stage(t), model.domains[r])
+        must_go_on = model.exact_length or r not in model.goals  # to stop has no surcharge
+        following = model.leaving[r]
+        if looks_ahead and must_go_on and later.surcharges.size and len(following) <= MOST_AHEAD:
+            stage = later.raised(stage, [can_follow(model, t, each) for each in following])
+        choices[i] = [stage], later.constant
     return choices

@@ -19,9 +19,15 @@ TRIALS = 15  # of the search for a slope; it nearly always ends sooner
 
 
 class Learner:
-    """Raises the value functions of `levels`, one at a time. They are valid at every moment."""
+    """Raises the value functions of `levels`, one at a time. They are valid at every moment.
 
-    def __init__(self, model: Model, levels: Levels, solver: Solver) -> None:
+    See `Backup` for `looks_ahead`.
+    """
+
+    def __init__(
+        self, model: Model, levels: Levels, solver: Solver, looks_ahead: bool = False
+    ) -> None:
+        self.looks_ahead = looks_ahead
         self.model = model
         self.levels = levels
         self.solver = solver
@@ -38,7 +44,7 @@ class Learner:
         old = self.levels[steps_left][q]
         if old.constant == inf:
             return
-        backup = Backup(self.model, self.levels, steps_left, q, self.solver)
+        backup = Backup(self.model, self.levels, steps_left, q, self.solver, self.looks_ahead)
         frame = backup.frame
         samples, cuts = best_optimality_cuts(backup, frame.inside(states), trials)
         if not backup.qps:  # no choice is feasible

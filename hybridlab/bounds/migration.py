@@ -53,7 +53,8 @@ def migrated(given: dict[str, str], kind: str, saved: Levels, model: Model) -> L
         levels.append(list(floor))
         with_grid.append(list(floor))
         for q in model.modes_with(steps):
-            backup = partial(Backup, model, with_grid, steps, q, Solver())
+            # Looking ahead, a backup is as strong as any that made a file's cuts.
+            backup = partial(Backup, model, with_grid, steps, q, Solver(), looks_ahead=True)
             check = partial(_checked, floor[q], backup, steps, grid)
             kept = [new for new, agrees in map(check, functions[q : q + copies + 1]) if agrees]
             if not kept and flatness[q] > min(flatness):

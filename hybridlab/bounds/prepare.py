@@ -10,7 +10,6 @@ from ..convex.clock import OutOfTime, limited, remaining
 from ..convex.qp import Solver
 from ..hybrid.problem import Problem
 from ..programs.model import Model
-from .abstraction import can_follow
 from .bound import Bound
 from .learner import Learner
 from .value_function import Levels
@@ -44,7 +43,7 @@ def prepare_bound(
     progress : bool
         Show a progress bar.
     qp : {"daqp", "osqp"}
-        The QP solver to ask first. The long series of small QPs for cuts start with DAQP anyway.
+        The QP solver to ask first. The many small QPs for the cuts start with DAQP anyway.
     time_limit : float, optional
         The most seconds to spend. The bound is valid at every moment, and is returned as far as it
         has got: strong near the target, and "abstraction" further from it.
@@ -71,11 +70,9 @@ def prepare_bound(
     try:
         with limited(seconds):
             levels = bound.levels(problem.horizon, solver)
-            learner = Learner(model, levels, solver)
+            learner = Learner(model, levels, solver, looks_ahead=True)
             for steps_left, q in _places(model, levels, progress):
                 spread_cuts(learner, steps_left, q, effort)
-                if steps_left > 1:
-                    _try_pairs(model, q, effort * SAMPLES, qp)
     except OutOfTime:
         remaining()  # an enclosing limit is not ours to handle
     return bound.with_levels(levels)
@@ -93,18 +90,6 @@ def spread_cuts(learner: Learner, steps_left: int, q: int, effort: float = 1) ->
         candidates = weights @ corners / weights.sum(1, keepdims=True)
         states = far_apart(candidates, samples)
         learner.add_optimality_cuts(steps_left, q, states, trials=TRIALS + (effort >= 1))
-
-
-def _try_pairs(model: Model, q: int, most: float, qp: str) -> None:
-    """Find out now which two steps from a mode can follow each other, as a search would later.
-
-    A first step gets at `most` that many QPs, or none, so the pairs take no longer than the cuts.
-    """
-    for first in model.leaving[q]:
-        following = model.leaving[model.target[first]]
-        if len(following) <= most:
-            for second in following:
-                can_follow(model, first, second, qp)
 
 
 def far_apart(points: Array, count: int) -> Array:

@@ -80,6 +80,16 @@ class ValueFunction:
             self._joined[t] = stage, self._join(stage, domain)
         return self._joined[t][1]
 
+    def raised(self, joined: Stage, possible: list[bool]) -> Stage:
+        """Raise the cuts in a result of `after`, given which transitions are `possible` next.
+
+        A cut rises by at most half the range of theta, and so stays within that range.
+        """
+        rises = (self.surcharges[:, possible] / self._height).min(1, initial=0.5)
+        rows = joined.rows.copy()
+        rows[-len(rises) :, 0] += rises
+        return joined._replace(rows=rows)
+
     def surcharges_at(self, multipliers: Array) -> Array:
         """Mix the surcharges of the cuts by the multipliers of a QP that ends with them."""
         weights = multipliers[-len(self.optimality_cuts) :]  # a checked answer has none below zero

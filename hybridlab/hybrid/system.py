@@ -198,10 +198,6 @@ class Transition(Frozen):
     def __repr__(self) -> str:
         return f"Transition({self.source!r} -> {self.target!r})"
 
-    def between(self, source: Hashable, target: Hashable, **changes: Any) -> "Transition":
-        """Copy this transition to other modes."""
-        return self.replace(source=source, target=target, **changes)
-
     def region(self, start: Polytope, end: Polytope, inputs: Array) -> Polytope:
         """Return the ``z`` that take a state of `start` into `end`, given a box of the `inputs`."""
         arrives = end.preimage(np.hstack([self.A, self.B]), self.c)

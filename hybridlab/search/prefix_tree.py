@@ -141,7 +141,7 @@ class PrefixTree:
         # all solves. It pays if the pair has failed before, and adds little to the cost of cuts.
         pair = parent.t if parent else -1, node.t
         is_worth_asking = node.depth > 1 and (function.size or pair in self._suspects)
-        if is_worth_asking and not can_follow(self.model, *pair, self.solver.name):
+        if is_worth_asking and not can_follow(self.model, *pair):
             return INFEASIBLE
 
         if node.is_leaf:

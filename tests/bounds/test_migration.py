@@ -118,6 +118,19 @@ def test_a_file_whose_cuts_do_not_show_a_difference_is_valid_all_the_same(releas
     assert hl.solve(problem, bound).cost == approx(by_enumeration(problem))
 
 
+def test_cuts_that_looked_ahead_are_proven_again(tmp_path):
+    def with_a_slanted_mode(shift):
+        problem = hl.examples.double_integrator(horizon=6)
+        modes = dict(problem.system.modes, aside=Polytope(DIAMOND.A, DIAMOND.b + shift))
+        return problem.replace(system=hl.HybridSystem(modes, problem.system.transitions))
+
+    bound = hl.prepare_bound(with_a_slanted_mode(0))
+    bound.save(tmp_path / "bound.json")
+    loaded = hl.load_bound(tmp_path / "bound.json", with_a_slanted_mode(1e-13))
+    assert loaded.size == bound.size
+    assert loaded.value("C1", [-5.5, 0], 6) == approx(bound.value("C1", [-5.5, 0], 6), abs=1e-2)
+
+
 @pytest.mark.parametrize("shift", [1e-13, -1e-13, 1e-6])
 def test_a_bound_stays_valid_when_an_obstacle_moves_by_a_hair(shift, tmp_path):
     def around(shift):

@@ -6,7 +6,7 @@ from itertools import count
 import pytest
 
 import hybridlab as hl
-from hybridlab.bounds import prepare
+from hybridlab.bounds import backup
 from hybridlab.convex import clock
 
 from ..cases import CASES, PAPER_OPTIMUM, load, read
@@ -65,26 +65,54 @@ def test_a_cut_is_tight_near_the_floor_of_a_domain_with_no_ceiling(top):
     assert 1.249 < bound.value("tank", [1], 1) <= 1.25
 
 
+def toll_road(toll, target, exact_length):
+    """The road is free only at its ends, and the ramp joins it in the middle. Stopping costs x."""
+    box = hl.Polytope.box
+
+    def step(source, target, lower, upper, cost=0):
+        fee = hl.Quadratic([[0]], constant=cost)
+        return hl.Transition(source, target, 1, [], guard=box(lower, upper), cost=fee)
+
+    steps = [step("ramp", "road", 4, 6), step("road", "exit", 1, 9, toll)]
+    steps += [step("road", "exit", 0, 1), step("road", "exit", 9, 10)]
+    return hl.Problem(
+        hl.HybridSystem({"ramp": box(4, 6), "road": box(0, 10), "exit": box(0, 10)}, steps),
+        state=5,
+        mode="ramp",
+        target=target,
+        horizon=2,
+        exact_length=exact_length,
+        terminal_cost=hl.Quadratic([[0]], [1]),
+    )
+
+
+@pytest.mark.parametrize(
+    ("toll", "target", "exact_length", "least", "optimum"),
+    [
+        (4, "exit", True, 8.99, 9),
+        (4, "exit", False, 8.99, 9),
+        (4, ["road", "exit"], True, 8.99, 9),
+        (4, ["road", "exit"], False, 4.99, 5),  # it may stop on the road
+        (1000, "exit", True, 10, 1005),  # far above all the road's cuts
+    ],
+)
+def test_a_cut_knows_which_steps_cannot_follow(toll, target, exact_length, least, optimum):
+    problem = toll_road(toll, target, exact_length)
+    bound = hl.prepare_bound(problem)
+    assert bound.value("road", [5], 1) <= 5  # the convex envelope hides the toll
+    assert least <= bound.value("ramp", [5], 2) <= optimum
+    assert_solved(problem, hl.solve(problem, bound, search="prefix"), optimum)
+
+
 @pytest.mark.parametrize(("settings", "horizon", "pairs"), [(3, 2, 9), (3, 1, 0), (40, 2, 0)])
 def test_pairs_of_steps_are_tried_only_if_they_are_few_and_can_occur(
     settings, horizon, pairs, monkeypatch
 ):
     asked = set()
-    monkeypatch.setattr(prepare, "can_follow", lambda _, *pair: asked.add(pair))
+    monkeypatch.setattr(backup, "can_follow", lambda _, *pair: asked.add(pair) or True)
     box = hl.Polytope.box
-    line = hl.piecewise_affine({"line": box(-99, 99)}, (1, 1), inputs=box(0, 40))
+    cost = hl.Quadratic([[1, 0], [0, 0]])
+    line = hl.piecewise_affine({"line": box(-99, 99)}, (1, 1), inputs=box(0, 40), cost=cost)
     problem = hl.Problem(line, state=0, target="line", horizon=horizon, exact_length=True)
     hl.prepare_bound(hl.switched(problem, range(settings)))
     assert len(asked) == pairs
-
-
-def test_the_pairs_through_a_mode_with_many_transitions_are_not_tried(monkeypatch):
-    """Five spokes lead into a hub with 40 ways out, and each way out leads to a spoke."""
-    asked = set()
-    monkeypatch.setattr(prepare, "can_follow", lambda _, *pair: asked.add(pair))
-    box = hl.Polytope.box
-    steps = [hl.Transition(spoke, "hub", 1, 1, inputs=box(0, 1)) for spoke in range(5)]
-    steps += [hl.Transition("hub", k % 5, 1, 1, inputs=box(k, k)) for k in range(40)]
-    system = hl.HybridSystem(dict.fromkeys(["hub", *range(5)], box(-99, 99)), steps)
-    hl.prepare_bound(hl.Problem(system, state=0, target=list(system.modes), horizon=2))
-    assert len(asked) == 40

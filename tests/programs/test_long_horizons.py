@@ -38,7 +38,7 @@ def test_unstable_dynamics_over_a_long_horizon(a, horizon):
 @pytest.mark.parametrize(("a", "horizon"), [(2, 60), (1.5, 100), (-4, 40)])
 def test_an_unstable_mode_with_a_dead_end(a, horizon, search):
     inputs = box([-10], [10])
-    transitions = [step(a, 1, inputs), step(a, 0, inputs).between("a", "dead end")]
+    transitions = [step(a, 1, inputs), step(a, 0, inputs).replace(source="a", target="dead end")]
     system = hl.HybridSystem(dict.fromkeys(["a", "dead end"], box([-5], [5])), transitions)
     problem = hl.Problem(
         system, state=[1], mode="a", target="a", horizon=horizon, exact_length=True

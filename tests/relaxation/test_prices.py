@@ -109,7 +109,10 @@ def test_curvature_is_charged_for_each_input_and_never_twice(coupling, costs):
 def test_tolls_that_cancel(unit, search):
     """Along the modes 0, 2, 2, 0 the tolls are 0.3 - 0.1 - 0.2, and no path is cheaper."""
     tolls = {"00": 0.3, "01": -0.1, "02": 0.3, "10": 0.2, "11": 0.1, "20": -0.2, "22": -0.1}
-    moves = [step(1, 1, cost=constant(2, unit * c)).between(*pair) for pair, c in tolls.items()]
+    moves = [
+        step(1, 1, cost=constant(2, unit * c)).replace(source=q, target=r)
+        for (q, r), c in tolls.items()
+    ]
     system = hl.HybridSystem(dict.fromkeys("012", box(0, 9)), moves)
     problem = hl.Problem(
         system, state=1, mode="0", target=list("012"), horizon=3, exact_length=True

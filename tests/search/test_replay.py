@@ -61,8 +61,10 @@ def test_the_rest_of_a_plan_along_a_limit_can_be_found_again(low, search):
 
 def test_a_dear_last_step_of_a_guess_does_not_blur_the_cost(search):
     """The guess is cut short at the goal, and the rounding of its last step goes with that step."""
-    arrivals = [step(1, 1, cost=constant(2, toll)).between("a", "goal") for toll in (1.5, 1)]
-    dear = step(1, 1, cost=constant(2, 1e13)).between("goal", "goal")
+    arrivals = [
+        step(1, 1, cost=constant(2, toll)).replace(source="a", target="goal") for toll in (1.5, 1)
+    ]
+    dear = step(1, 1, cost=constant(2, 1e13)).replace(source="goal", target="goal")
     system = hl.HybridSystem(dict.fromkeys(["a", "goal"], box(-1, 1)), [*arrivals, dear])
     problem = hl.Problem(system, state=0, mode="a", target="goal", horizon=2)
     assert_solved(problem, solve(problem, search, guess=[arrivals[0], dear]), 1)

@@ -60,7 +60,7 @@ def test_two_steps_that_cross_a_region(width, stride, is_possible):
     problem = hl.Problem(system, state=0, mode="a", target="c", horizon=2)
     pairs = [(t.source, t.target) for t in system.transitions]
     crossing = pairs.index(("a", "b")), pairs.index(("b", "c"))
-    assert can_follow(model_of(problem), *crossing, "daqp") == is_possible
+    assert can_follow(model_of(problem), *crossing) == is_possible
     solution = hl.solve(problem, hl.prepare_bound(problem), search="prefix")
     assert solution.status == ("optimal" if is_possible else "infeasible")
 

@@ -86,8 +86,8 @@ def test_a_regulator_near_its_set_point(x, b, search):
 def test_small_inputs_beside_large_ones(tiny, x, search):
     """The cheap transition moves by at most 1, so it cannot arrive."""
     transitions = [
-        step(1, 1 / tiny, box([-tiny], [tiny]), constant(2, 1)).between("a", "goal"),
-        step(1, 0.01, box([-1e3], [1e3]), constant(2, 5)).between("a", "goal"),
+        step(1, 1 / tiny, box([-tiny], [tiny]), constant(2, 1)).replace(source="a", target="goal"),
+        step(1, 0.01, box([-1e3], [1e3]), constant(2, 5)).replace(source="a", target="goal"),
     ]
     system = hl.HybridSystem({"a": box([0], [10]), "goal": box([9], [10])}, transitions)
     problem = hl.Problem(system, state=[x], mode="a", target="goal", horizon=1)
