@@ -17,7 +17,7 @@ from .value_function import Levels
 SAMPLES = 32  # states for each value function; more give a stronger bound that is slower to use
 CANDIDATES = 8  # random states for each one picked; more leave smaller holes between the picks
 EXTRA_RAYS = 2  # times those of a backward pass; tighter feasibility cuts spare many nodes
-TRIALS = 2  # of the search for slopes, and one more at full effort; they make each cut better
+TRIALS = 2  # of the search for slopes; more make each cut a little better
 
 
 def prepare_bound(
@@ -89,7 +89,7 @@ def spread_cuts(learner: Learner, steps_left: int, q: int, effort: float = 1) ->
         )
         candidates = weights @ corners / weights.sum(1, keepdims=True)
         states = far_apart(candidates, samples)
-        learner.add_optimality_cuts(steps_left, q, states, trials=TRIALS + (effort >= 1))
+        learner.add_optimality_cuts(steps_left, q, states, TRIALS)
 
 
 def far_apart(points: Array, count: int) -> Array:

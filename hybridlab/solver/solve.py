@@ -68,7 +68,8 @@ def solve(
         The lower bound for prefixes, or the name of a kind of `Bound`. By default it starts as
         "abstraction".
     qp : {"daqp", "osqp"}
-        The QP solver to ask first. The other is asked when an answer fails its check.
+        The QP solver to ask first. The other is asked when an answer fails its check. The small
+        QPs for cuts, and for pairs of transitions, start with DAQP anyway.
     time_limit : float, optional
         The most seconds to spend, set-up included.
     order : {"best", "depth", "breadth"} or callable
