@@ -8,7 +8,7 @@ _MISSING = object()
 
 
 class Cache(dict[Hashable, Any]):
-    """The results of some functions. It holds only their names, so that it can be pickled."""
+    """The results of some functions. A key names its function, so that a cache can be pickled."""
 
     def once(self, key: Hashable, make: Callable[..., T], *arguments: Any) -> T:
         """Call a function, unless it has been called under the same `key`."""

@@ -149,7 +149,7 @@ def _choices(
         if not with_costs:
             later = ValueFunction.flat(model.n, 0.0, later.feasibility_cuts)
         stage = later.after(t, model.stage(t), model.domains[r])
-        must_go_on = model.exact_length or r not in model.goals  # to stop has no surcharge
+        must_go_on = model.exact_length or r not in model.goals  # a stop would raise no cut
         following = model.leaving[r]
         if looks_ahead and must_go_on and later.surcharges.size and len(following) <= MOST_AHEAD:
             stage = later.raised(stage, [can_follow(model, t, each) for each in following])

@@ -73,7 +73,8 @@ def stage_of(law: Law, domain: Polytope, arrival: Polytope | None, feedback: boo
     below = np.flatnonzero(law.lower[:n] > domain.bounding_box[0])
     units = law.units[:n]
     if feedback and (found := feedback_for(step * law.units / units[:, None], moving, *limits)):
-        gain, box[0], box[1] = found
+        gain, least, most = found
+        box = np.array([least, most])
         error[moving, 1 : 1 + n] = law.units[moving, None] * gain / units
         above = np.append(above, moving)
         below = np.append(below, moving)

@@ -169,7 +169,8 @@ def solve(
         stopped = "the time limit was reached"
     except KeyboardInterrupt:
         stopped = INTERRUPTED
-        highs.bound = -inf  # programs look for this very reason, so it cannot credit HiGHS
+        # Programs compare the reason with that word, so it cannot also credit HiGHS for a bound.
+        highs.bound = -inf
 
     learned = given.with_levels(prefixes.levels) if prefixes.levels else given
     nodes = prefixes.nodes if record_tree else None
